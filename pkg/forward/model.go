@@ -1,0 +1,34 @@
+// Package forward defines the simulator whose parameters are to be learnt.
+// Its subpackages hold the built-in models, the adapters to outside
+// simulators and the surrogate.
+package forward
+
+import "context"
+
+// A Model predicts, without noise, what one experiment observes.
+//
+// A Model must be deterministic and safe for concurrent use. It must not keep
+// or change the slices that it is given, other than to fill out.
+type Model interface {
+	// Solve writes to out the observations of the experiment with the given
+	// design values, for the given parameters.
+	Solve(ctx context.Context, design, params, out []float64) error
+}
+
+// A Sweeper is a Model whose one solve serves every design, such as a
+// trajectory that can be read at any time. A call of Sweep counts as one solve.
+type Sweeper interface {
+	Model
+	// Sweep writes to out[i] exactly what Solve gives for designs[i], whatever
+	// other designs are asked for. Where only some designs have no answer, it
+	// writes NaN for those and returns nil.
+	Sweep(ctx context.Context, designs [][]float64, params []float64, out [][]float64) error
+}
+
+// Func makes a Model of a plain function.
+type Func func(design, params, out []float64) error
+
+// Solve calls f.
+func (f Func) Solve(_ context.Context, design, params, out []float64) error {
+	return f(design, params, out)
+}

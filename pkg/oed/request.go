@@ -1,0 +1,103 @@
+package oed
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/pkg/dirt"
+)
+
+// An Executor does the heavy work of a study. Local computes in this process;
+// other implementations cut a request by rows and send the parts elsewhere.
+type Executor interface {
+	// Do answers a request with one row for each of its rows. A row's answer
+	// does not depend on the other rows. Do may be called concurrently.
+	Do(ctx context.Context, req *Request) (*Response, error)
+}
+
+// An Op is a kind of work.
+type Op string
+
+// The kinds of work.
+const (
+	// OpSolve runs the true model. A row is a design followed by parameters,
+	// and its answer the observations. If the request has Designs, a row holds
+	// only parameters, and its answer the observations at each design in turn.
+	OpSolve Op = "solve"
+	// OpDensity pushes points through a map and evaluates a density there.
+	OpDensity Op = "density"
+	// OpScore estimates a criterion. A row names one independent group of
+	// samples, and takes as long as thousands of rows of the other kinds.
+	OpScore Op = "score"
+)
+
+// A Request is plain data. Nothing that it points to changes once it is made,
+// so layers can be recognised by their address.
+type Request struct {
+	Spec
+	// Map is the map under construction, or the joint map that scores. It may
+	// be nil.
+	Map *dirt.Map
+	// Prior is the map of the posterior after the experiments in History. It is
+	// nil before there are any.
+	Prior *dirt.Map
+	// History holds earlier experiments, one a row: design, then data. It may
+	// be nil.
+	History *mat.Dense
+	// Designs holds the designs that every row is evaluated at. It may be nil.
+	Designs *mat.Dense
+	Rows    *mat.Dense
+}
+
+// Spec holds the small, finite settings of a request. It encodes as JSON.
+type Spec struct {
+	Op Op `json:"op"`
+	// Stage holds the ranges of the experiments being planned.
+	Stage Stage `json:"stage,omitempty"`
+	// Beta is the inverse temperature of a density.
+	Beta float64 `json:"beta,omitempty"`
+	// Criterion, Estimator, Outer and Inner say what a score row estimates, and
+	// from how many samples.
+	Criterion Criterion `json:"criterion,omitempty"`
+	Estimator Estimator `json:"estimator,omitempty"`
+	Outer     int       `json:"outer,omitempty"`
+	Inner     int       `json:"inner,omitempty"`
+}
+
+// A Response answers a Request.
+type Response struct {
+	Rows *mat.Dense
+	Tally
+}
+
+// A Tally counts the work behind a response. Its JSON form leaves out nothing.
+type Tally struct {
+	// Solves counts calls of the true model, and Failed the inputs that gave no
+	// finite answer.
+	Solves int64 `json:"solves"`
+	Failed int64 `json:"failed"`
+	// Samples counts criterion samples.
+	Samples int64 `json:"samples"`
+	// Failures describes the first of the failed inputs.
+	Failures []Failure `json:"failures,omitempty"`
+}
+
+// A Failure is an input for which the model gave no finite answer.
+type Failure struct {
+	Design []float64 `json:"design"`
+	Params []float64 `json:"params"`
+	Reason string    `json:"reason"`
+}
+
+// maxListed bounds the failures that one tally describes.
+const maxListed = 1000
+
+// Add counts u's work into t.
+func (t *Tally) Add(u Tally) {
+	t.Solves += u.Solves
+	t.Failed += u.Failed
+	t.Samples += u.Samples
+	room := max(maxListed-len(t.Failures), 0)
+	t.Failures = append(t.Failures, u.Failures[:min(room, len(u.Failures))]...)
+}

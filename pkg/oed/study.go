@@ -1,0 +1,126 @@
+package oed
+
+import "github.com/sonde-oed/sonde/pkg/forward"
+
+// A Problem says what is unknown, what can be chosen and what is measured.
+type Problem struct {
+	Model        forward.Model
+	Parameters   []Parameter
+	Design       []Variable
+	Observations []Observation
+}
+
+// A Parameter is an unknown of the model.
+type Parameter struct {
+	Name  string
+	Prior Prior
+}
+
+// A Variable is one setting of an experiment.
+type Variable struct {
+	Name  string
+	Range Range
+}
+
+// A Range is a closed interval. Low may equal High, which fixes the value.
+type Range struct {
+	Low  float64 `json:"low"`
+	High float64 `json:"high"`
+}
+
+// An Observation is one number that an experiment measures.
+type Observation struct {
+	Name  string
+	Noise Noise
+}
+
+// Noise is the Gaussian error of an observation.
+type Noise struct {
+	// SD is the standard deviation.
+	SD float64
+}
+
+// A Box holds the range of each design variable in one experiment.
+type Box []Range
+
+// A Stage lists the experiments that are chosen together.
+type Stage []Box
+
+// An Experiment is a design and what was measured there. A NaN in Data marks
+// an observation that is missing.
+type Experiment struct {
+	Design []float64
+	Data   []float64
+}
+
+// A Criterion says what makes a design good.
+type Criterion string
+
+// The criteria.
+const (
+	// D is the expected information gain in nats. Higher is better.
+	D Criterion = "D"
+	// A is the expected trace of the posterior covariance. Lower is better.
+	A Criterion = "A"
+)
+
+// An Estimator is a way to compute a criterion.
+type Estimator string
+
+// The estimators.
+const (
+	// Refined screens with the map and corrects by nested importance sampling.
+	Refined Estimator = "refined"
+	// MapOnly takes the map for the true density, as the paper does.
+	MapOnly Estimator = "map"
+	// Nested is nested Monte Carlo with no joint map.
+	Nested Estimator = "nested"
+)
+
+// Method tunes the computation. The zero value of each field asks for its
+// default.
+type Method struct {
+	Estimator Estimator
+	// MaxEvaluations bounds the density evaluations of one map.
+	MaxEvaluations int
+	// Hellinger is the distance from its target at which a map is good enough.
+	Hellinger float64
+	// MaxRank bounds the ranks of the tensor trains.
+	MaxRank int
+	// Nodes is the number of grid nodes for each variable.
+	Nodes int
+	// Temperatures fixes the inverse temperature of each layer, rising within
+	// (0, 1]. A last layer at 1 is added where it is missing.
+	Temperatures []float64
+	// Samples is the number of outer samples behind a reported score.
+	Samples int
+	// InnerSamples is the number of inner samples for each outer one.
+	InnerSamples int
+}
+
+// A Study is a problem and the plan for experimenting on it.
+type Study struct {
+	Problem
+	// Criterion defaults to D.
+	Criterion Criterion
+	// Stages defaults to one stage of one experiment; see Problem.Batch.
+	Stages []Stage
+	// Data holds the experiments made before the first stage.
+	Data []Experiment
+	// Truth, if set, holds the parameters from which measurements are simulated.
+	Truth  []float64
+	Method Method
+	// Seed fixes all randomness.
+	Seed uint64
+}
+
+// Batch returns a stage of n experiments, each over the whole design range.
+func (p *Problem) Batch(n int) Stage {
+	stage := make(Stage, n)
+	for i := range stage {
+		for _, v := range p.Design {
+			stage[i] = append(stage[i], v.Range)
+		}
+	}
+	return stage
+}

@@ -1,0 +1,77 @@
+package oed
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"math"
+)
+
+// A Value is a named number.
+type Value struct {
+	Name  string
+	Value float64
+}
+
+// Values is a list of named numbers. It encodes as a JSON object that keeps
+// their order, with null for one that is missing.
+type Values []Value
+
+// Floats returns the numbers alone.
+func (vs Values) Floats() []float64 {
+	out := make([]float64, len(vs))
+	for i, v := range vs {
+		out[i] = v.Value
+	}
+	return out
+}
+
+// MarshalJSON implements json.Marshaler.
+func (vs Values) MarshalJSON() ([]byte, error) {
+	out := []byte{'{'}
+	for i, v := range vs {
+		var number *float64
+		if finite(v.Value) {
+			number = &v.Value
+		}
+		member, err := json.Marshal(map[string]*float64{v.Name: number})
+		if err != nil {
+			return nil, err
+		}
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = append(out, member[1:len(member)-1]...)
+	}
+	return append(out, '}'), nil
+}
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (vs *Values) UnmarshalJSON(data []byte) error {
+	dec := json.NewDecoder(bytes.NewReader(data))
+	if open, err := dec.Token(); err != nil || open != json.Delim('{') {
+		return errors.New("oed: named values must be a JSON object")
+	}
+	*vs = nil
+	for dec.More() {
+		key, err := dec.Token()
+		if err != nil {
+			return err
+		}
+		name, _ := key.(string) // the keys of an object are strings
+		v := Value{name, math.NaN()}
+		if err := dec.Decode(&v.Value); err != nil {
+			return err
+		}
+		*vs = append(*vs, v)
+	}
+	return nil
+}
+
+func named(names []string, x []float64) Values {
+	vs := make(Values, len(names))
+	for i, name := range names {
+		vs[i] = Value{name, x[i]}
+	}
+	return vs
+}
