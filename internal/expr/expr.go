@@ -1,0 +1,68 @@
+// Package expr compiles arithmetic expressions.
+//
+// The grammar, from the loosest binding to the tightest:
+//
+//	sum     = product {("+" | "-") product}
+//	product = signed {("*" | "/") signed}
+//	signed  = ("+" | "-") signed | power
+//	power   = atom ["^" signed]
+//	atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+//
+// So -x^2 is -(x^2) and a^b^c is a^(b^c). Every number is a float64.
+package expr
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Limits on one expression, far above real use.
+const (
+	maxTokens  = 100_000
+	maxNesting = 200
+)
+
+// An Expr is a compiled expression. It is safe for concurrent use.
+type Expr struct {
+	eval evaluator
+	text string
+}
+
+// Compile parses source as a function of two lists of variables, such as a
+// design and parameters. A variable named pi hides the constant. Any error is
+// an *Error.
+func Compile(source string, xNames, yNames []string) (*Expr, error) {
+	tokens, err := scan(source)
+	if err != nil {
+		return nil, err
+	}
+	p := parser{tokens: tokens, xNames: xNames, yNames: yNames}
+	whole, err := p.expression()
+	if err != nil {
+		return nil, err
+	}
+	var text strings.Builder
+	for _, t := range tokens {
+		text.WriteString(t.normal())
+	}
+	return &Expr{whole.eval, text.String()}, nil
+}
+
+// Eval returns the value for the variables named to Compile, in that order.
+// It does not allocate.
+func (e *Expr) Eval(x, y []float64) float64 { return e.eval(x, y) }
+
+// String returns the source without spaces and with one spelling of each number.
+func (e *Expr) String() string { return e.text }
+
+// An Error says where an expression is wrong and how to mend it.
+type Error struct {
+	// Column counts characters from 1 at the start of the expression.
+	Column  int
+	Problem string
+	Cure    string
+}
+
+func (e *Error) Error() string {
+	return fmt.Sprintf("column %d: %s; %s", e.Column, e.Problem, e.Cure)
+}

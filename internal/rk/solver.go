@@ -1,0 +1,134 @@
+// Package rk solves non-stiff ordinary differential equations with the
+// adaptive Dormand-Prince 5(4) pair.
+//
+// The steps never depend on the times that are asked for: a solve steps past
+// each time and interpolates. So the state at one time is the same, bit for
+// bit, whatever other times are read.
+package rk
+
+import (
+	"fmt"
+	"math"
+)
+
+// A System writes dy/dt to slope.
+type System func(t float64, y, slope []float64)
+
+// Options set the accuracy and the budget of a solve. All must be positive.
+type Options struct {
+	// A step may err by about AbsTol + RelTol·|y| in each component.
+	RelTol, AbsTol float64
+	// FirstStep is the size to try first. A poor one costs a few steps.
+	FirstStep float64
+	// MaxSteps bounds the steps tried in one solve.
+	MaxSteps int
+}
+
+// A Solver is the workspace for one solve at a time. Only NewSolver allocates.
+type Solver struct {
+	options Options
+	system  System
+	control Control
+	// last is the latest time that was read.
+	last float64
+	// y0 and y1 are the ends of the last step, and k holds its slopes.
+	y0, y1 []float64
+	k      [7][]float64
+}
+
+// NewSolver returns a solver for systems of n equations.
+func NewSolver(n int, options Options) *Solver {
+	s := &Solver{options: options, y0: make([]float64, n), y1: make([]float64, n)}
+	for i := range s.k {
+		s.k[i] = make([]float64, n)
+	}
+	return s
+}
+
+// Start begins a solve from the state y at time t.
+func (s *Solver) Start(system System, t float64, y []float64) {
+	s.system, s.last = system, t
+	s.control = Control{Time: t, Step: s.options.FirstStep, Left: s.options.MaxSteps}
+	copy(s.y1, y)
+	system(t, s.y1, s.k[6])
+}
+
+// At writes the state at time t to y. Times must not fall from one call to the
+// next. After ErrBlowUp or ErrStepLimit every later time fails in the same way.
+func (s *Solver) At(t float64, y []float64) error {
+	if !(t >= s.last) {
+		return fmt.Errorf("rk: time %g does not follow %g", t, s.last)
+	}
+	s.last = t
+	c, k := &s.control, &s.k
+	for c.Time < t {
+		if err := s.advance(); err != nil {
+			return err
+		}
+	}
+	if c.Time == t {
+		copy(y, s.y1)
+		return nil
+	}
+	theta := c.Fraction(t)
+	for i := range s.y0 {
+		bulge := D1*k[0][i] + D3*k[2][i] + D4*k[3][i] + D5*k[4][i] + D6*k[5][i] + D7*k[6][i]
+		y[i] = Interpolate(theta, c.Taken, s.y0[i], s.y1[i], k[0][i], k[6][i], bulge)
+	}
+	return nil
+}
+
+// advance takes one accepted step.
+func (s *Solver) advance() error {
+	s.y0, s.y1 = s.y1, s.y0
+	s.k[0], s.k[6] = s.k[6], s.k[0]
+	for {
+		if err := s.control.Err(); err != nil {
+			return err
+		}
+		if s.control.Judge(s.try(s.control.Time, s.control.Step)) {
+			return nil
+		}
+	}
+}
+
+// try steps from y0 to y1 and returns the error in the form that Judge takes.
+func (s *Solver) try(t, h float64) float64 {
+	n := len(s.y0)
+	y, z := s.y0, s.y1[:n]
+	k1, k2, k3, k4, k5, k6, k7 := s.k[0][:n], s.k[1][:n], s.k[2][:n], s.k[3][:n], s.k[4][:n], s.k[5][:n], s.k[6][:n]
+	for i := range y {
+		z[i] = y[i] + h*A21*k1[i]
+	}
+	s.system(t+C2*h, z, k2)
+	for i := range y {
+		z[i] = y[i] + h*(A31*k1[i]+A32*k2[i])
+	}
+	s.system(t+C3*h, z, k3)
+	for i := range y {
+		z[i] = y[i] + h*(A41*k1[i]+A42*k2[i]+A43*k3[i])
+	}
+	s.system(t+C4*h, z, k4)
+	for i := range y {
+		z[i] = y[i] + h*(A51*k1[i]+A52*k2[i]+A53*k3[i]+A54*k4[i])
+	}
+	s.system(t+C5*h, z, k5)
+	for i := range y {
+		z[i] = y[i] + h*(A61*k1[i]+A62*k2[i]+A63*k3[i]+A64*k4[i]+A65*k5[i])
+	}
+	s.system(t+h, z, k6)
+	for i := range y {
+		z[i] = y[i] + h*(B1*k1[i]+B3*k3[i]+B4*k4[i]+B5*k5[i]+B6*k6[i])
+	}
+	s.system(t+h, z, k7)
+	var sum float64
+	for i := range y {
+		if math.IsInf(z[i], 0) {
+			return math.Inf(1) // its tolerance would be infinite too
+		}
+		e := h * (E1*k1[i] + E3*k3[i] + E4*k4[i] + E5*k5[i] + E6*k6[i] + E7*k7[i])
+		e /= s.options.AbsTol + s.options.RelTol*math.Abs(z[i])
+		sum += e * e
+	}
+	return sum / float64(n)
+}
