@@ -1,0 +1,76 @@
+package jobfile
+
+import (
+	"path/filepath"
+	"strings"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+// A builder reads a tree into a job.
+type builder struct {
+	root field
+	// path is that of the job file, or "" if no file may be read.
+	path  string
+	job   Job
+	study *oed.Study
+
+	parameters, design, observations names
+	// declared holds the entry that declares each name.
+	declared map[string]field
+}
+
+// sections lists the top-level keys with their readers. Each may rely on those
+// above it.
+var sections = []struct {
+	keys []string
+	read func(*builder)
+}{
+	{[]string{"name"}, (*builder).readName},
+	{[]string{"parameters"}, (*builder).readParameters},
+	{[]string{"design"}, (*builder).readDesign},
+	{[]string{"observations"}, (*builder).readObservations},
+	{[]string{"model"}, (*builder).readModel},
+	{[]string{"criterion"}, (*builder).readCriterion},
+	{[]string{"batch", "stages"}, (*builder).readStages},
+	{[]string{"data"}, (*builder).readData},
+	{[]string{"truth"}, (*builder).readTruth},
+	{[]string{"method"}, (*builder).readMethod},
+}
+
+func build(root *node, path string) (*Job, *Error) {
+	var failure *Error
+	b := builder{root: field{node: root, first: &failure}, path: path, declared: map[string]field{}}
+	b.study = &b.job.Study
+	var known []string
+	for _, s := range sections {
+		known = append(known, s.keys...)
+	}
+	b.root.object("the jobs in examples/", known...)
+	for _, s := range sections {
+		if failure == nil {
+			s.read(&b)
+		}
+	}
+	if failure != nil {
+		return nil, failure
+	}
+	job := b.job
+	job.canonical = encode(root)
+	return &job, nil
+}
+
+func (b *builder) readName() {
+	base := strings.ToValidUTF8(filepath.Base(b.path), "?")
+	if stem := strings.TrimSuffix(base, filepath.Ext(base)); strings.TrimSpace(stem) != "" {
+		b.root.get("name").or(stem)
+	}
+	f := b.root.get("name")
+	if b.job.Name = f.string(); strings.TrimSpace(b.job.Name) == "" {
+		f.fail("is empty", "give the job a name, or remove the key")
+	}
+}
+
+func (b *builder) readCriterion() {
+	b.study.Criterion = oed.Criterion(b.root.get("criterion").or(string(oed.D)).choice(string(oed.D), string(oed.A)))
+}

@@ -1,0 +1,46 @@
+package jobfile
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+)
+
+// formatVersion is the version of the canonical form. It must rise when the
+// same bytes would come to mean another job.
+const formatVersion = 1
+
+// Canonical returns the job as it was loaded, as self-contained JSON. Files that
+// differ only in layout, comments, key order, the spelling of numbers or in
+// writing out the defaults of the top-level keys give the same bytes.
+func (j *Job) Canonical() []byte { return bytes.Clone(j.canonical) }
+
+func encode(root *node) []byte {
+	return append(appendJSON(fmt.Appendf(nil, `{"version":%d,"job":`, formatVersion), root), '}')
+}
+
+// Decode rebuilds a job from its Canonical bytes, checking it as Load does. It
+// reads no file. Any error is an *Error.
+func Decode(canonical []byte) (*Job, error) {
+	from := origin{file: "stored job"}
+	var stored struct {
+		Version int             `json:"version"`
+		Job     json.RawMessage `json:"job"`
+	}
+	if err := json.Unmarshal(canonical, &stored); err != nil || stored.Version == 0 || stored.Job == nil {
+		return nil, from.failure("", "damaged, or not a stored job", "start again from the job file")
+	}
+	if stored.Version != formatVersion {
+		return nil, from.failure("version", fmt.Sprintf("format %d, but this sonde reads format %d", stored.Version, formatVersion),
+			"use the same release of sonde everywhere")
+	}
+	root, failure := parseJSON(stored.Job, from)
+	if failure != nil {
+		return nil, failure
+	}
+	job, failure := build(root, "")
+	if failure != nil {
+		return nil, failure
+	}
+	return job, nil
+}

@@ -1,0 +1,85 @@
+package jobfile
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+// maxExperiments bounds the rows of data.
+const maxExperiments = 100_000
+
+// readData reads the experiments already made. In normal form they are a list
+// of maps from name to value.
+func (b *builder) readData() {
+	f := b.root.get("data")
+	columns := slices.Concat(b.design.all, b.observations.all)
+	if f.kind == textKind && b.path != "" {
+		b.inlineCSV(f, columns)
+	}
+	if !f.given() || f.failed() {
+		return
+	}
+	example := fmt.Sprintf("{%s: 1, %s: 0.5}", b.design.all[0], b.observations.all[0])
+	for _, row := range f.list("["+example+"]", 1, maxExperiments) {
+		row.object(example, columns...)
+		var e oed.Experiment
+		for _, name := range b.design.all {
+			e.Design = append(e.Design, row.get(name).number())
+		}
+		for _, name := range b.observations.all {
+			x := math.NaN()
+			if cell := row.get(name); cell.given() {
+				x = cell.number()
+			}
+			e.Data = append(e.Data, x)
+		}
+		if row.failed() {
+			return
+		}
+		b.study.Data = append(b.study.Data, e)
+	}
+}
+
+// inlineCSV replaces the path in f with the rows of that file.
+func (b *builder) inlineCSV(f field, columns []string) {
+	path := f.text
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(filepath.Dir(b.path), path)
+	}
+	// A path typed on the command line is also sought from the working directory.
+	if f.set != "" {
+		beside, errBeside := os.Stat(path)
+		switch here, err := os.Stat(f.text); {
+		case err == nil && errBeside != nil:
+			path = f.text
+		case err == nil && !os.SameFile(here, beside):
+			f.fail("both the job file's folder and the working directory hold "+quote(f.text), "give an absolute path")
+			return
+		}
+	}
+	content, err := readFile(path)
+	if err != nil {
+		f.fail(fmt.Sprintf("cannot read %s: %v", path, err), "give the path of a CSV, relative to the job file")
+		return
+	}
+	experiments, failure := readCSV(path, content, &b.study.Problem)
+	if failure != nil {
+		f.report(failure)
+		return
+	}
+	f.kind, f.text = listKind, ""
+	for _, e := range experiments {
+		row := &node{origin: f.origin, kind: mapKind}
+		for i, x := range slices.Concat(e.Design, e.Data) {
+			cell := &node{origin: f.origin, key: columns[i]}
+			cell.setNumber(x)
+			row.children = append(row.children, cell)
+		}
+		f.children = append(f.children, row)
+	}
+}

@@ -1,0 +1,57 @@
+package jobfile
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+// methodKeys holds the reader of each key under method.
+var methodKeys = map[string]func(field, *oed.Method){
+	"estimator": func(f field, m *oed.Method) {
+		m.Estimator = oed.Estimator(f.choice(string(oed.Refined), string(oed.MapOnly), string(oed.Nested)))
+	},
+	"max_evaluations": func(f field, m *oed.Method) { m.MaxEvaluations = f.integer(1, math.MaxInt32) },
+	"hellinger":       func(f field, m *oed.Method) { m.Hellinger = readHellinger(f) },
+	"max_rank":        func(f field, m *oed.Method) { m.MaxRank = f.integer(1, 256) },
+	"nodes":           func(f field, m *oed.Method) { m.Nodes = f.integer(3, 1025) },
+	"temperatures":    func(f field, m *oed.Method) { m.Temperatures = readTemperatures(f) },
+	"samples":         func(f field, m *oed.Method) { m.Samples = f.integer(2, 1<<24) },
+	"inner_samples":   func(f field, m *oed.Method) { m.InnerSamples = f.integer(2, 1<<24) },
+}
+
+func (b *builder) readMethod() {
+	method := b.root.get("method").optionalObject("{hellinger: 0.05}", keys(methodKeys)...)
+	for _, key := range keys(methodKeys) {
+		if f := method.get(key); f.given() {
+			methodKeys[key](f, &b.study.Method)
+		}
+	}
+	if !slices.ContainsFunc(method.children, func(n *node) bool { return n.kind != nullKind }) {
+		method.kind = nullKind
+	}
+}
+
+func readHellinger(f field) float64 {
+	x := f.number()
+	if x <= 0 || x >= 1 {
+		f.fail(fmt.Sprintf("%g is not a distance between 0 and 1", x), "give one such as 0.05")
+	}
+	return x
+}
+
+func readTemperatures(f field) []float64 {
+	const example, most = "[0.01, 0.1, 1]", 100
+	var betas []float64
+	last := 0.0
+	for _, item := range f.list(example, 1, most) {
+		beta := item.number()
+		if beta <= last || beta > 1 {
+			item.fail(fmt.Sprintf("%g must be above %g and at most 1", beta, last), "list rising inverse temperatures, like "+example)
+		}
+		betas, last = append(betas, beta), beta
+	}
+	return betas
+}

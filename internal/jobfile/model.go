@@ -1,0 +1,104 @@
+package jobfile
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/sonde-oed/sonde/internal/expr"
+	"github.com/sonde-oed/sonde/pkg/forward"
+	"github.com/sonde-oed/sonde/pkg/forward/formula"
+	"github.com/sonde-oed/sonde/pkg/forward/seir"
+)
+
+// A modelReader builds a model from the map under the key model.
+type modelReader func(b *builder, model field) forward.Model
+
+// models holds each kind of model, with the keys that may stand beside it.
+var models = map[string]struct {
+	beside []string
+	read   modelReader
+}{
+	"formula": {nil, readFormula},
+	"builtin": {[]string{"options"}, readBuiltin},
+}
+
+var builtins = map[string]modelReader{
+	"seir": readSEIR,
+}
+
+func (b *builder) readModel() {
+	var beside []string
+	for _, kind := range keys(models) {
+		beside = append(beside, models[kind].beside...)
+	}
+	f := b.root.get("model").object("{formula: {y: a * x}} or {builtin: seir}", append(keys(models), beside...)...)
+	kind := f.oneOf(keys(models))
+	if kind == "" {
+		return
+	}
+	for _, key := range beside {
+		if other := f.get(key); other.given() && !slices.Contains(models[kind].beside, key) {
+			other.fail("does not go with "+kind, "remove it")
+		}
+	}
+	b.study.Model = models[kind].read(b, f)
+}
+
+func readFormula(b *builder, model field) forward.Model {
+	for _, name := range slices.Concat(b.design.all, b.parameters.all) {
+		if !expr.IsName(name) {
+			b.declared[name].fail("a formula cannot use the name "+quote(name), "use letters, digits and _, and no digit first")
+		}
+	}
+	f := model.get("formula")
+	f.object(fmt.Sprintf("{%s: EXPRESSION}", b.observations.all[0]), b.observations.all...)
+	var sources []string
+	for _, name := range b.observations.all {
+		source := f.get(name)
+		if !source.given() {
+			source.fail("the observation "+quote(name)+" has no formula", "add one, or remove the observation")
+		}
+		e, err := expr.Compile(source.string(), b.design.all, b.parameters.all)
+		if bad, ok := errors.AsType[*expr.Error](err); ok {
+			source.fail(fmt.Sprintf("column %d of the expression: %s", bad.Column, bad.Problem), bad.Cure)
+			return nil
+		}
+		source.text = e.String()
+		sources = append(sources, source.text)
+	}
+	m, err := formula.New(b.design.all, b.parameters.all, sources)
+	if err != nil {
+		f.fail(err.Error(), "")
+	}
+	return m
+}
+
+func readBuiltin(b *builder, model field) forward.Model {
+	name := model.get("builtin").choice(keys(builtins)...)
+	if name == "" {
+		return nil
+	}
+	return builtins[name](b, model)
+}
+
+func readSEIR(b *builder, model field) forward.Model {
+	forms := map[string]seir.Switch{"smooth": seir.Smooth, "printed": seir.Printed}
+	options := model.get("options").optionalObject("{switch: smooth}", "switch")
+	m := seir.New(forms[options.get("switch").or("smooth").choice(keys(forms)...)])
+
+	if design := b.root.get("design"); len(b.design.all) != 1 {
+		design.fail(fmt.Sprintf("seir has 1 design variable, not %d", len(b.design.all)), "list the time alone, and set batch for several times")
+	} else if b.study.Design[0].Range.Low < 0 {
+		design.list("", 1, 1)[0].get("range").fail("seir starts at time 0", "raise the lower end")
+	}
+	m, err := m.WithParameters(b.parameters.all)
+	if err != nil {
+		b.root.get("parameters").fail(err.Error(), "")
+		return nil
+	}
+	if m, err = m.WithObservations(b.observations.all); err != nil {
+		b.root.get("observations").fail(err.Error(), "")
+	}
+	return m
+}

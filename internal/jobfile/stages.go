@@ -1,0 +1,65 @@
+package jobfile
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+const (
+	maxStages = 1000
+	maxBatch  = 100
+)
+
+func (b *builder) readStages() {
+	batch, stages := b.root.get("batch"), b.root.get("stages").or("1")
+	example := fmt.Sprintf("[{%s: [%g, %g]}]", b.design.all[0], b.study.Design[0].Range.Low, b.study.Design[0].Range.High)
+	if stages.kind == textKind {
+		stage := b.study.Batch(batch.or("1").integer(1, maxBatch))
+		b.study.Stages = slices.Repeat([]oed.Stage{stage}, stages.integer(1, maxStages))
+		return
+	}
+	size := 0
+	if batch.given() {
+		size = batch.integer(1, maxBatch)
+		batch.kind = nullKind // the list says the same
+	}
+	for _, f := range stages.list("["+example+"], or as a count", 1, maxStages) {
+		var stage oed.Stage
+		for _, experiment := range f.list(example, 1, maxBatch) {
+			stage = append(stage, b.readBox(experiment))
+		}
+		if size > 0 && len(stage) != size {
+			batch.fail(fmt.Sprintf("is %d, but %s lists %d experiment(s)", size, f.path, len(stage)), "remove batch, or make stages a count")
+		}
+		if f.failed() {
+			return
+		}
+		b.study.Stages = append(b.study.Stages, stage)
+	}
+}
+
+// readBox reads one experiment of a stage.
+func (b *builder) readBox(experiment field) oed.Box {
+	experiment.object(fmt.Sprintf("{%s: [LOW, HIGH]}, or {} for the whole ranges", b.design.all[0]), b.design.all...)
+	box := b.study.Batch(1)[0]
+	for i, v := range b.study.Design {
+		if experiment.child(v.Name) == nil {
+			continue
+		}
+		switch f := experiment.get(v.Name); f.kind {
+		case nullKind:
+		case textKind:
+			x := f.number()
+			box[i] = oed.Range{Low: x, High: x}
+		default:
+			box[i].Low, box[i].High = f.interval()
+		}
+		if box[i].Low < v.Range.Low || box[i].High > v.Range.High {
+			experiment.get(v.Name).fail(fmt.Sprintf("[%g, %g] is not within the design's range [%g, %g]", box[i].Low, box[i].High, v.Range.Low, v.Range.High),
+				"narrow it, or widen the range under design")
+		}
+	}
+	return box
+}

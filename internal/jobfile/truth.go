@@ -1,0 +1,40 @@
+package jobfile
+
+import (
+	"fmt"
+	"math"
+)
+
+func (b *builder) readTruth() {
+	f := b.root.get("truth")
+	if !f.given() {
+		return
+	}
+	p := b.parameters
+	f.object(fmt.Sprintf("{%s: 0.5}", p.all[0]), append(keys(p.groups), p.all...)...)
+	// The normal form has a key for each member of a group.
+	for _, group := range keys(p.groups) {
+		whole, members := f.get(group), p.groups[group]
+		if !whole.given() {
+			continue
+		}
+		for i, item := range whole.list("[0.5, 1, …]", len(members), len(members)) {
+			member := f.get(members[i])
+			if member.given() {
+				member.fail("the value is also in the list "+group, fmt.Sprintf("keep one (with --set, change %s)", item.path))
+			}
+			member.origin = item.origin
+			member.setNumber(item.number())
+		}
+		whole.kind = nullKind
+	}
+	for _, param := range b.study.Parameters {
+		value := f.get(param.Name)
+		x := value.number()
+		low, high := param.Prior.FromNormal(math.Inf(-1)), param.Prior.FromNormal(math.Inf(1))
+		if rounding := 1e-15 * (high - low); x < low || x > high+rounding {
+			value.fail(fmt.Sprintf("%g is outside the prior's [%g, %g]", x, low, high), "change it, or widen the prior")
+		}
+		b.study.Truth = append(b.study.Truth, x)
+	}
+}

@@ -1,0 +1,131 @@
+package jobfile
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+const (
+	// maxNames bounds the parameters, the design variables and the
+	// observations, each after size is expanded.
+	maxNames      = 1000
+	maxNameLength = 100
+)
+
+// priors holds the reader of each kind of prior.
+var priors = map[string]func(field) oed.Prior{
+	"uniform": func(f field) oed.Prior {
+		low, high := f.interval()
+		if low == high {
+			f.fail("the ends are equal", "widen the interval; a known value is not a parameter")
+		}
+		return oed.Uniform{Low: low, High: high}
+	},
+	"normal": func(f field) oed.Prior {
+		f.object("{mean: 0, sd: 1}", "mean", "sd")
+		return oed.Normal{Mean: f.get("mean").number(), SD: f.get("sd").positive()}
+	},
+}
+
+// noiseKeys holds the reader of each key of an observation's noise. It is
+// called even if the key is absent.
+var noiseKeys = map[string]func(field, *oed.Noise){
+	"sd": func(f field, n *oed.Noise) { n.SD = f.positive() },
+}
+
+// names lists one kind of variable.
+type names struct {
+	all []string
+	// groups holds the members of each entry that has a size.
+	groups map[string][]string
+}
+
+func (b *builder) readParameters() {
+	b.parameters = b.readEntries("parameters", "prior", "{uniform: [0, 1]}", func(f field, members []string) {
+		prior := readPrior(f)
+		for _, name := range members {
+			b.study.Parameters = append(b.study.Parameters, oed.Parameter{Name: name, Prior: prior})
+		}
+	})
+}
+
+func readPrior(f field) oed.Prior {
+	kind := f.object("{uniform: [0, 1]}", keys(priors)...).oneOf(keys(priors))
+	if kind == "" {
+		return nil
+	}
+	prior := priors[kind](f.get(kind))
+	if err := prior.Validate(); err != nil {
+		f.get(kind).fail(err.Error(), "")
+	}
+	return prior
+}
+
+func (b *builder) readDesign() {
+	b.design = b.readEntries("design", "range", "[0, 1]", func(f field, members []string) {
+		low, high := f.interval()
+		for _, name := range members {
+			b.study.Design = append(b.study.Design, oed.Variable{Name: name, Range: oed.Range{Low: low, High: high}})
+		}
+	})
+}
+
+func (b *builder) readObservations() {
+	const example = "{sd: 0.1}"
+	b.observations = b.readEntries("observations", "noise", example, func(f field, members []string) {
+		var noise oed.Noise
+		f.object(example, keys(noiseKeys)...)
+		for _, key := range keys(noiseKeys) {
+			noiseKeys[key](f.get(key), &noise)
+		}
+		for _, name := range members {
+			b.study.Observations = append(b.study.Observations, oed.Observation{Name: name, Noise: noise})
+		}
+	})
+}
+
+// readEntries reads a list of {name, size, KEY}, and hands each entry's KEY to
+// read with the names that the entry declares.
+func (b *builder) readEntries(list, key, example string, read func(f field, members []string)) names {
+	example = fmt.Sprintf("{name: x, %s: %s}", key, example)
+	found := names{groups: map[string][]string{}}
+	for _, entry := range b.root.get(list).list("["+example+"]", 1, maxNames) {
+		name := entry.object(example, "name", "size", key).get("name")
+		b.declare(name, name.string())
+		members := []string{name.text}
+		if size := entry.get("size"); size.given() {
+			members = make([]string, size.integer(1, maxNames))
+			for i := range members {
+				members[i] = name.text + strconv.Itoa(i+1)
+				b.declare(name, members[i])
+			}
+			found.groups[name.text] = members
+		}
+		if found.all = append(found.all, members...); len(found.all) > maxNames {
+			entry.fail(fmt.Sprintf("more than %d names in %s", maxNames, list), "make the job smaller")
+		}
+		if read(entry.get(key), members); entry.failed() {
+			break
+		}
+	}
+	return found
+}
+
+// declare checks a name that f declares. Names of all kinds must differ, since
+// they meet in formulas and as columns of a CSV.
+func (b *builder) declare(f field, name string) {
+	switch first, taken := b.declared[name]; {
+	case name == "" || name != strings.TrimSpace(name) || strings.ContainsFunc(name, unicode.IsControl):
+		f.fail(quote(name)+" cannot be a name", "give one line of text with no space at either end")
+	case utf8.RuneCountInString(name) > maxNameLength:
+		f.fail("the name is too long", fmt.Sprintf("keep it within %d characters", maxNameLength))
+	case taken:
+		f.fail(fmt.Sprintf("the name %s is already used by %s", quote(name), strings.TrimSuffix(first.path, ".name")), "rename one of them")
+	}
+	b.declared[name] = f
+}
