@@ -1,0 +1,43 @@
+package metrics
+
+import (
+	"fmt"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+// A Server serves /metrics and /healthz.
+type Server struct {
+	http *http.Server
+	addr net.Addr
+}
+
+// Serve listens on addr until the server is closed. /healthz answers 503 while
+// health returns an error.
+func (s *Set) Serve(addr string, health func() error) (*Server, error) {
+	listener, err := net.Listen("tcp", addr)
+	if err != nil {
+		return nil, err
+	}
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{}))
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
+		if err := health(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(w, "ok")
+	})
+	server := &Server{&http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}, listener.Addr()}
+	go func() { _ = server.http.Serve(listener) }() // it retries failed accepts, and returns on Close
+	return server, nil
+}
+
+// URL returns the server's address, with the port that it was given.
+func (s *Server) URL() string { return "http://" + s.addr.String() }
+
+// Close stops the server.
+func (s *Server) Close() error { return s.http.Close() }

@@ -1,0 +1,137 @@
+package queue
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"maps"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+func digest(data []byte) string {
+	sum := sha256.Sum256(data)
+	return hex.EncodeToString(sum[:])
+}
+
+// Share stores a blob that workers can fetch until it is unshared or the
+// session ends, and returns its digest. The session keeps no copy: it calls
+// source again if the broker loses the blob. By then source may return nil,
+// for a blob that is no longer needed.
+func (s *Session) Share(ctx context.Context, source func() []byte) (string, error) {
+	data := source()
+	name := digest(data)
+	if err := s.insist(ctx, func() error { return s.conn.putBlob(ctx, s.id, name, data) }); err != nil {
+		return "", err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.blobs[name] = source
+	return name, nil
+}
+
+// Unshare removes a blob.
+func (s *Session) Unshare(ctx context.Context, name string) {
+	s.mu.Lock()
+	delete(s.blobs, name)
+	s.mu.Unlock()
+	s.conn.deleteBlob(ctx, s.id, name)
+}
+
+// restore gives the broker back whatever it has lost of the session.
+func (s *Session) restore(ctx context.Context) error {
+	s.restoring.Lock()
+	defer s.restoring.Unlock()
+	_, bucket, err := s.conn.provide(ctx, s.id)
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	blobs := maps.Clone(s.blobs)
+	s.mu.Unlock()
+	for name, source := range blobs {
+		_, err := bucket.GetInfo(ctx, name)
+		if errors.Is(err, jetstream.ErrObjectNotFound) {
+			if data := source(); data != nil {
+				err = s.conn.putBlob(ctx, s.id, name, data)
+			} else {
+				err = nil
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Fetch returns the blob that the task's session shared under the digest.
+func (t *Task) Fetch(ctx context.Context, name string) ([]byte, error) {
+	data, err := t.conn.getBlob(ctx, t.Session, name)
+	if err == nil && digest(data) != name {
+		return nil, fmt.Errorf("blob %s does not match its digest", name)
+	}
+	return data, err
+}
+
+// pack puts the payload in msg, or in a blob of its own if it is too large.
+func (c *Conn) pack(ctx context.Context, session string, msg *nats.Msg, payload []byte) error {
+	if len(payload) <= c.inlineLimit() {
+		msg.Data = payload
+		return nil
+	}
+	name := "spill-" + rand.Text()
+	msg.Header.Set(spillHeader, name)
+	return c.putBlob(ctx, session, name, payload)
+}
+
+// unpack returns the payload of msg. A message is read once, so it removes
+// the blob that pack made.
+func (c *Conn) unpack(ctx context.Context, session string, msg *nats.Msg) ([]byte, error) {
+	name := msg.Header.Get(spillHeader)
+	if name == "" {
+		return msg.Data, nil
+	}
+	defer c.deleteBlob(ctx, session, name)
+	return c.getBlob(ctx, session, name)
+}
+
+func (c *Conn) putBlob(ctx context.Context, session, name string, data []byte) error {
+	return c.withBucket(ctx, session, func(ctx context.Context, bucket jetstream.ObjectStore) error {
+		if _, err := bucket.PutBytes(ctx, name, data); err != nil {
+			return fmt.Errorf("store blob %s: %w", name, err)
+		}
+		return nil
+	})
+}
+
+func (c *Conn) getBlob(ctx context.Context, session, name string) (data []byte, err error) {
+	err = c.withBucket(ctx, session, func(ctx context.Context, bucket jetstream.ObjectStore) error {
+		if data, err = bucket.GetBytes(ctx, name); err != nil {
+			return fmt.Errorf("fetch blob %s: %w", name, err)
+		}
+		return nil
+	})
+	return data, err
+}
+
+// deleteBlob frees a blob early. If that fails, it goes with the session.
+func (c *Conn) deleteBlob(ctx context.Context, session, name string) {
+	_ = c.withBucket(ctx, session, func(ctx context.Context, bucket jetstream.ObjectStore) error {
+		return bucket.Delete(ctx, name)
+	})
+}
+
+func (c *Conn) withBucket(ctx context.Context, session string, f func(context.Context, jetstream.ObjectStore) error) error {
+	bucket, err := c.js.ObjectStore(ctx, bucketPrefix+session)
+	if err != nil {
+		return fmt.Errorf("open the job's object store: %w", err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, blobTimeout)
+	defer cancel()
+	return f(ctx, bucket)
+}

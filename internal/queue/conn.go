@@ -1,0 +1,187 @@
+package queue
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+var (
+	// ErrUnreachable is matched when no broker answers at a URL.
+	ErrUnreachable = errors.New("no broker answers")
+	// ErrRejected is matched when a URL is malformed, or its broker does not
+	// accept the token.
+	ErrRejected = errors.New("cannot use the broker")
+)
+
+// Config says which broker to use. The zero value starts one in this process
+// that opens no port.
+type Config struct {
+	// URL names an outside broker, or several separated by commas.
+	URL string
+	// Listen is the HOST:PORT on which the embedded broker takes workers.
+	Listen string
+	// Token authenticates to the outside broker, or guards the embedded one.
+	Token string
+	// Beat is the time between heartbeats, 2 s by default. Every process on a
+	// broker should use the same.
+	Beat time.Duration
+	// Log, if set, hears of trouble that the queue recovers from.
+	Log func(line string)
+}
+
+// A Conn is a connection to a broker, and the broker too if it is embedded.
+type Conn struct {
+	nc     *nats.Conn
+	js     jetstream.JetStream
+	broker *embedded
+	beat   time.Duration
+	log    func(string)
+	// closed ends when the connection will not come back.
+	closed context.Context
+}
+
+// Connect connects to a broker. After that it reconnects for as long as it takes.
+func Connect(cfg Config) (*Conn, error) {
+	closed, setClosed := context.WithCancelCause(context.Background())
+	c := &Conn{beat: cmp.Or(cfg.Beat, defaultBeat), log: cfg.Log, closed: closed}
+	if c.log == nil {
+		c.log = func(string) {}
+	}
+	opts := []nats.Option{
+		nats.Name("sonde"),
+		nats.Token(cfg.Token),
+		nats.MaxReconnects(-1),
+		nats.ReconnectWait(c.beat / 4),
+		nats.PingInterval(patience * c.beat),
+		nats.DisconnectErrHandler(func(nc *nats.Conn, _ error) {
+			if !nc.IsClosed() {
+				c.log("lost the broker; reconnecting")
+			}
+		}),
+		nats.ReconnectHandler(func(*nats.Conn) { c.log("reconnected to the broker") }),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { c.log("broker: " + err.Error()) }),
+		nats.ClosedHandler(func(nc *nats.Conn) {
+			setClosed(fmt.Errorf("lost the broker for good: %w", cmp.Or(nc.LastError(), nats.ErrConnectionClosed)))
+		}),
+	}
+	var err error
+	if cfg.URL == "" {
+		if c.broker, err = startEmbedded(cfg.Listen, cfg.Token); err != nil {
+			return nil, err
+		}
+		opts = append(opts, nats.InProcessServer(c.broker))
+	}
+	if c.nc, err = nats.Connect(cfg.URL, opts...); err == nil {
+		c.js, err = jetstream.New(c.nc)
+	}
+	if err != nil {
+		c.Close()
+		return nil, connectError(cfg.URL, err)
+	}
+	return c, nil
+}
+
+// connectError names the broker, but never the credentials in its URL.
+func connectError(urls string, err error) error {
+	var malformed *url.Error
+	if errors.As(err, &malformed) {
+		return fmt.Errorf("%w: its URL should look like nats://HOST:4222", ErrRejected)
+	}
+	hosts := strings.Split(urls, ",")
+	for i, u := range hosts {
+		hosts[i] = u[strings.LastIndexByte(u, '@')+1:]
+	}
+	kind := ErrUnreachable
+	if errors.Is(err, nats.ErrAuthorization) || errors.Is(err, nats.ErrTokenAlreadySet) {
+		kind = ErrRejected
+	}
+	return fmt.Errorf("%w at %s: %w", kind, strings.Join(hosts, ","), err)
+}
+
+// ListenURL returns the URL at which workers reach the embedded broker, or
+// nothing if it opened no port.
+func (c *Conn) ListenURL() string {
+	if c.broker == nil || c.broker.Addr() == nil {
+		return ""
+	}
+	return "nats://" + c.broker.Addr().String()
+}
+
+// Health returns an error while the broker is out of reach.
+func (c *Conn) Health() error {
+	if !c.nc.IsConnected() {
+		return errors.New("not connected to the broker")
+	}
+	return nil
+}
+
+// Close sends what is still buffered, disconnects, and stops an embedded broker.
+func (c *Conn) Close() {
+	if c.nc != nil {
+		if c.nc.IsConnected() {
+			_ = c.nc.FlushTimeout(callTimeout) // peers cope with any message being lost
+		}
+		c.nc.Close()
+	}
+	if c.broker != nil {
+		c.broker.stop()
+	}
+}
+
+// signal publishes a message whose loss a later heartbeat makes up for.
+func (c *Conn) signal(subject, text string) {
+	_ = c.nc.Publish(subject, []byte(text))
+}
+
+// inlineLimit returns the largest payload that this broker takes in a message.
+func (c *Conn) inlineLimit() int {
+	return min(MaxInline, int(c.nc.MaxPayload())-headerRoom)
+}
+
+// everyBeat calls f at each beat until ctx ends.
+func (c *Conn) everyBeat(ctx context.Context, f func()) {
+	for c.pause(ctx, c.beat) {
+		f()
+	}
+}
+
+// pause waits for d, and reports whether ctx and the connection still live.
+func (c *Conn) pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+	case <-c.closed.Done():
+	case <-time.After(d):
+		return true
+	}
+	return false
+}
+
+// subscriptions are ended together.
+type subscriptions []*nats.Subscription
+
+func (c *Conn) subscribe(handlers map[string]nats.MsgHandler) (subscriptions, error) {
+	var subs subscriptions
+	for subject, handle := range handlers {
+		sub, err := c.nc.Subscribe(subject, handle)
+		if err != nil {
+			subs.end()
+			return nil, fmt.Errorf("subscribe to %s: %w", subject, err)
+		}
+		subs = append(subs, sub)
+	}
+	return subs, nil
+}
+
+func (subs subscriptions) end() {
+	for _, sub := range subs {
+		_ = sub.Unsubscribe() // fails only if the connection has ended it already
+	}
+}

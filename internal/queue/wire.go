@@ -1,0 +1,72 @@
+package queue
+
+import "time"
+
+// protocol is the version of the subjects and headers in this file.
+const protocol = "1"
+
+const (
+	streamName   = "SONDE_TASKS"
+	consumerName = "workers"
+	pullSubject  = "$JS.API.CONSUMER.MSG.NEXT." + streamName + "." + consumerName
+
+	taskPrefix   = "sonde.task."   // SESSION.TASK: a task, kept in the stream
+	answerPrefix = "sonde.answer." // SESSION.TASK: what became of a task
+	cancelPrefix = "sonde.cancel." // SESSION, holding a task or, for all of them, nothing
+	wantedPrefix = "sonde.wanted." // SESSION, holding a task or nothing: is it still wanted?
+
+	presenceSubject = "sonde.presence" // a worker's name and slots
+	rollCallSubject = "sonde.rollcall" // asks every worker for its presence
+
+	bucketPrefix = "sonde-" // SESSION: the object store of its blobs
+)
+
+const (
+	protocolHeader = "Sonde-Protocol"
+	jobHeader      = "Sonde-Job"     // the digest of the session's job
+	spillHeader    = "Sonde-Spill"   // the blob that holds a payload too large for the message
+	outcomeHeader  = "Sonde-Outcome" // in an answer
+	copyHeader     = "Sonde-Copy"    // counts the messages of one task, from 0
+
+	wanted   = "yes"
+	unwanted = "no"
+)
+
+// An Outcome says what became of one message of a task.
+type Outcome string
+
+// The outcomes. All but Answered make the session queue the task again.
+const (
+	// Answered comes with the payload of an answer.
+	Answered Outcome = "answered"
+	// Returned means that a worker left, and handed the task back. It is no attempt.
+	Returned Outcome = "returned"
+	// Vanished means that the task left the broker and no answer came. It is no attempt.
+	Vanished Outcome = "vanished"
+	// Lost means that the heartbeats of the task's worker stopped.
+	Lost Outcome = "lost"
+	// Unreadable means that the task, a blob or the answer was missing, damaged
+	// or of an unknown version.
+	Unreadable Outcome = "unreadable"
+)
+
+const (
+	// MaxInline is the largest payload that travels in a message of 1 MiB,
+	// with its headers. A larger one takes the slower way, as a blob.
+	MaxInline = 1<<20 - headerRoom
+	// MaxAttempts is how often a task may be Lost or Unreadable.
+	MaxAttempts = 4
+
+	headerRoom = 4 << 10
+
+	defaultBeat = 2 * time.Second
+	// patience is the number of beats after which a silent peer counts as gone.
+	patience = 10
+	// callTimeout bounds a call to the broker that no context does.
+	callTimeout = 5 * time.Second
+	// blobTimeout bounds the transfer of one blob.
+	blobTimeout = 2 * time.Minute
+	// blobLife clears up after coordinators that were killed. A session that
+	// lives longer stores its blobs again when a worker misses one.
+	blobLife = 24 * time.Hour
+)

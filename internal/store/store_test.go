@@ -1,0 +1,128 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+var testJob = Job{Source: []byte("name: a\n"), Seed: 1<<63 + 7}
+
+func open(t *testing.T, dir string) *Folder {
+	t.Helper()
+	f, err := Open(t.Context(), dir, testJob)
+	must(t, err)
+	t.Cleanup(func() { must(t, f.Close()) })
+	return f
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// testRecord is what every Record opened for testJob must do.
+func testRecord(t *testing.T, r Record) {
+	t.Helper()
+	if _, err := r.Read(t.Context(), "a"); !errors.Is(err, ErrNotFound) {
+		t.Errorf("reading a new name: %v", err)
+	}
+	for _, want := range []string{"first", "", "two\nlines\x00"} {
+		must(t, r.Write(t.Context(), "a", []byte(want)))
+		if got, err := r.Read(t.Context(), "a"); err != nil || string(got) != want {
+			t.Errorf("read %q, %v; want %q", got, err, want)
+		}
+	}
+	job, err := ReadJob(t.Context(), r)
+	if err != nil || job.Seed != testJob.Seed || !bytes.Equal(job.Source, testJob.Source) {
+		t.Errorf("job is %v, %v", job, err)
+	}
+}
+
+func TestFolderIsARecord(t *testing.T) { testRecord(t, open(t, filepath.Join(t.TempDir(), "x", "y"))) }
+
+func TestFormats(t *testing.T) {
+	f := open(t, t.TempDir())
+	must(t, f.Write(t.Context(), "sealed", []byte("abc")))
+	must(t, f.Export(t.Context(), "plain", []byte("abc")))
+	for name, want := range map[string]string{
+		"plain": "abc",
+		// The digest of "abc" is the first example of FIPS 180.
+		"sealed": "sonde-record 1 sha256:ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad\nabc",
+	} {
+		if got, _ := os.ReadFile(f.Path(name)); string(got) != want {
+			t.Errorf("%s holds %q", name, got)
+		}
+	}
+}
+
+func TestAllDamageIsNamed(t *testing.T) {
+	f := open(t, t.TempDir())
+	file := seal([]byte("measurements"))
+	for i := range file {
+		flipped := bytes.Clone(file)
+		flipped[i] ^= 1 << (i % 8)
+		for _, damaged := range [][]byte{flipped, file[:i]} {
+			must(t, os.WriteFile(f.Path("a"), damaged, 0o600))
+			if _, err := f.Read(t.Context(), "a"); err == nil || !strings.Contains(err.Error(), f.Path("a")) {
+				t.Fatalf("reading %q: %v", damaged, err)
+			}
+		}
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	used, busy, foreign, damaged := t.TempDir(), t.TempDir(), t.TempDir(), t.TempDir()
+	must(t, open(t, used).Close())
+	open(t, busy)
+	must(t, os.WriteFile(filepath.Join(foreign, "thesis.tex"), nil, 0o600))
+	must(t, os.WriteFile(filepath.Join(damaged, jobFile), []byte("x"), 0o600))
+	for _, c := range []struct {
+		dir  string
+		job  Job
+		want string
+	}{
+		{used, Job{[]byte("name: b\n"), testJob.Seed}, "a different job"},
+		{used, Job{testJob.Source, 2}, "not 2"},
+		{busy, testJob, "in use"},
+		{foreign, testJob, "thesis.tex"},
+		{filepath.Join(foreign, "thesis.tex"), testJob, "cannot use"},
+		{damaged, testJob, "damaged"},
+	} {
+		if _, err := Open(t.Context(), c.dir, c.job); !errors.Is(err, ErrRefused) || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("got %v, want a refusal with %q", err, c.want)
+		}
+	}
+	if entries, _ := os.ReadDir(foreign); len(entries) != 1 {
+		t.Errorf("the foreign folder now holds %v", entries)
+	}
+	testRecord(t, open(t, used))
+}
+
+func TestOpenAfterAKill(t *testing.T) {
+	temp := filepath.Join(t.TempDir(), tempPrefix+"half")
+	must(t, os.WriteFile(temp, []byte("sonde-rec"), 0o600))
+	open(t, filepath.Dir(temp))
+	if _, err := os.Stat(temp); err == nil {
+		t.Error("the half-written file remains")
+	}
+}
+
+func TestAbandonKeepsWork(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "out")
+	must(t, open(t, dir).Abandon())
+	if _, err := os.Stat(dir); err == nil {
+		t.Error("an unused folder remains")
+	}
+	f := open(t, dir)
+	must(t, f.Write(t.Context(), "solves", nil))
+	must(t, f.Abandon())
+	if _, err := ReadJob(t.Context(), f); err != nil {
+		t.Errorf("a folder with work in it lost its job: %v", err)
+	}
+}
