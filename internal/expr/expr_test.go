@@ -54,6 +54,14 @@ func TestValues(t *testing.T) {
 	for n := -20; n <= 20; n++ {
 		cases[fmt.Sprintf("(rate + β)^%d", n)] = math.Pow(-1.5, float64(n))
 	}
+	// Each operator has a path for each kind of operand.
+	operands := map[string]float64{"7": 7, "x": 3, "m1": 4, "β": 0.5, "(-rate)": 2}
+	for left, a := range operands {
+		for right, b := range operands {
+			cases[left+"+"+right], cases[left+"-"+right] = a+b, a-b
+			cases[left+"*"+right], cases[left+"/"+right] = a*b, a/b
+		}
+	}
 	for source, want := range cases {
 		e := compile(t, source)
 		if got := e.Eval(x, y); !(math.Abs(got-want) <= 1e-13*math.Abs(want)) {

@@ -129,10 +129,10 @@ func (p *parser) close(open token) error {
 
 func (p *parser) variable(name token) (term, error) {
 	if i := slices.Index(p.xNames, name.text); i >= 0 {
-		return term{eval: func(x, _ []float64) float64 { return x[i] }}, nil
+		return variable(false, i), nil
 	}
 	if i := slices.Index(p.yNames, name.text); i >= 0 {
-		return term{eval: func(_, y []float64) float64 { return y[i] }}, nil
+		return variable(true, i), nil
 	}
 	if name.text == "pi" {
 		return constant(math.Pi), nil

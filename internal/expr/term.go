@@ -5,11 +5,30 @@ import "math"
 type evaluator func(x, y []float64) float64
 
 // A term is a compiled part of an expression. The operations below build a
-// closure for each, holding a constant operand by value to save a call.
+// closure for each, reading a constant or a variable directly to save a call.
 type term struct {
 	eval     evaluator
 	constant bool
 	value    float64 // of a constant
+	variable place
+}
+
+// A place is where a variable is, if ok.
+type place struct {
+	ok, inY bool
+	index   int
+}
+
+func (p place) in(x, y []float64) float64 {
+	if p.inY {
+		return y[p.index]
+	}
+	return x[p.index]
+}
+
+func variable(inY bool, index int) term {
+	p := place{true, inY, index}
+	return term{eval: func(x, y []float64) float64 { return p.in(x, y) }, variable: p}
 }
 
 func constant(c float64) term {
@@ -24,42 +43,73 @@ func negate(a term) term {
 }
 
 func add(a, b term) term {
-	if a.constant {
+	if a.variable.ok && !b.constant || a.constant {
 		a, b = b, a
 	}
-	f, g, c := a.eval, b.eval, b.value
-	if b.constant {
+	f, g, u, v, c := a.eval, b.eval, a.variable, b.variable, b.value
+	switch {
+	case u.ok && v.ok:
+		return term{eval: func(x, y []float64) float64 { return u.in(x, y) + v.in(x, y) }}
+	case u.ok && b.constant:
+		return term{eval: func(x, y []float64) float64 { return u.in(x, y) + c }}
+	case v.ok:
+		return term{eval: func(x, y []float64) float64 { return f(x, y) + v.in(x, y) }}
+	case b.constant:
 		return term{eval: func(x, y []float64) float64 { return f(x, y) + c }}
 	}
 	return term{eval: func(x, y []float64) float64 { return f(x, y) + g(x, y) }}
 }
 
 func subtract(a, b term) term {
-	f, g, c := a.eval, b.eval, a.value
+	f, g, u, v, c := a.eval, b.eval, a.variable, b.variable, b.value
 	switch {
+	case u.ok && v.ok:
+		return term{eval: func(x, y []float64) float64 { return u.in(x, y) - v.in(x, y) }}
+	case u.ok && b.constant:
+		return term{eval: func(x, y []float64) float64 { return u.in(x, y) - c }}
+	case v.ok:
+		return term{eval: func(x, y []float64) float64 { return f(x, y) - v.in(x, y) }}
 	case b.constant:
-		return add(a, constant(-b.value))
+		return term{eval: func(x, y []float64) float64 { return f(x, y) - c }}
 	case a.constant:
+		c := a.value
 		return term{eval: func(x, y []float64) float64 { return c - g(x, y) }}
 	}
 	return term{eval: func(x, y []float64) float64 { return f(x, y) - g(x, y) }}
 }
 
 func multiply(a, b term) term {
-	if a.constant {
+	if a.variable.ok && !b.constant || a.constant {
 		a, b = b, a
 	}
-	f, g, c := a.eval, b.eval, b.value
-	if b.constant {
+	f, g, u, v, c := a.eval, b.eval, a.variable, b.variable, b.value
+	switch {
+	case u.ok && v.ok:
+		return term{eval: func(x, y []float64) float64 { return u.in(x, y) * v.in(x, y) }}
+	case u.ok && b.constant:
+		return term{eval: func(x, y []float64) float64 { return u.in(x, y) * c }}
+	case v.ok:
+		return term{eval: func(x, y []float64) float64 { return f(x, y) * v.in(x, y) }}
+	case b.constant:
 		return term{eval: func(x, y []float64) float64 { return f(x, y) * c }}
 	}
 	return term{eval: func(x, y []float64) float64 { return f(x, y) * g(x, y) }}
 }
 
 func divide(a, b term) term {
-	f, g, c := a.eval, b.eval, b.value
-	if b.constant {
+	f, g, u, v, c := a.eval, b.eval, a.variable, b.variable, b.value
+	switch {
+	case u.ok && v.ok:
+		return term{eval: func(x, y []float64) float64 { return u.in(x, y) / v.in(x, y) }}
+	case u.ok && b.constant:
+		return term{eval: func(x, y []float64) float64 { return u.in(x, y) / c }}
+	case v.ok:
+		return term{eval: func(x, y []float64) float64 { return f(x, y) / v.in(x, y) }}
+	case b.constant:
 		return term{eval: func(x, y []float64) float64 { return f(x, y) / c }}
+	case a.constant:
+		c := a.value
+		return term{eval: func(x, y []float64) float64 { return c / g(x, y) }}
 	}
 	return term{eval: func(x, y []float64) float64 { return f(x, y) / g(x, y) }}
 }
@@ -74,6 +124,8 @@ func raise(base, exponent term) term {
 		return term{eval: func(x, y []float64) float64 { return math.Pow(f(x, y), g(x, y)) }}
 	case c < 0:
 		return divide(constant(1), raise(base, constant(-c)))
+	case c == 2 && base.variable.ok:
+		return multiply(base, base)
 	case c == 2:
 		return term{eval: func(x, y []float64) float64 { v := f(x, y); return v * v }}
 	case c == 3:

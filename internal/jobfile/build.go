@@ -60,6 +60,17 @@ func build(root *node, path string) (*Job, *Error) {
 	return &job, nil
 }
 
+// validate lays at f whatever the library finds wrong with the study so far, so
+// that no job loads which could not run.
+func (b *builder) validate(f field) {
+	if f.failed() {
+		return
+	}
+	if err := b.study.Validate(); err != nil {
+		f.fail(strings.TrimPrefix(err.Error(), f.path+" "), "")
+	}
+}
+
 func (b *builder) readName() {
 	base := strings.ToValidUTF8(filepath.Base(b.path), "?")
 	if stem := strings.TrimSuffix(base, filepath.Ext(base)); strings.TrimSpace(stem) != "" {

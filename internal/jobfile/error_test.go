@@ -89,6 +89,7 @@ func TestBadFiles(t *testing.T) {
 		{small + "data: [{y: 1}]", ":10: data.0.x: missing"},
 		{small + "method: {hellinger: 1}", ":10: method.hellinger: 1 is not a distance"},
 		{small + "method: {nodes: 1}", ":10: method.nodes: 1 is not allowed"},
+		{small + "method: {max_evaluations: 5}", ":10: method.max_evaluations: 5 is not allowed"},
 		{small + "method: {temperatures: [0.5, 0.5]}", ":10: method.temperatures.1: 0.5 must be above 0.5"},
 		{small + "method: {estimator: maps}", `:10: method.estimator:…did you mean "map"?`},
 	} {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sonde-oed/sonde/pkg/dirt"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
@@ -13,7 +14,7 @@ var methodKeys = map[string]func(field, *oed.Method){
 	"estimator": func(f field, m *oed.Method) {
 		m.Estimator = oed.Estimator(f.choice(string(oed.Refined), string(oed.MapOnly), string(oed.Nested)))
 	},
-	"max_evaluations": func(f field, m *oed.Method) { m.MaxEvaluations = f.integer(1, math.MaxInt32) },
+	"max_evaluations": func(f field, m *oed.Method) { m.MaxEvaluations = f.integer(dirt.MinEvaluations, math.MaxInt32) },
 	"hellinger":       func(f field, m *oed.Method) { m.Hellinger = readHellinger(f) },
 	"max_rank":        func(f field, m *oed.Method) { m.MaxRank = f.integer(1, 256) },
 	"nodes":           func(f field, m *oed.Method) { m.Nodes = f.integer(3, 1025) },
@@ -24,9 +25,11 @@ var methodKeys = map[string]func(field, *oed.Method){
 
 func (b *builder) readMethod() {
 	method := b.root.get("method").optionalObject("{hellinger: 0.05}", keys(methodKeys)...)
+	b.validate(b.root)
 	for _, key := range keys(methodKeys) {
 		if f := method.get(key); f.given() {
 			methodKeys[key](f, &b.study.Method)
+			b.validate(f)
 		}
 	}
 	if !slices.ContainsFunc(method.children, func(n *node) bool { return n.kind != nullKind }) {
