@@ -15,3 +15,5 @@
 // for bit, wherever it sits in its batch and however long the batch is. It may
 // differ in the last bits from one instruction set to another.
 package kernel
+
+//go:generate go run -C gen . -out ../kernel_amd64.s -stubs ../kernel_amd64.go -pkg kernel
