@@ -7,7 +7,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"maps"
+	"slices"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -18,28 +18,46 @@ func digest(data []byte) string {
 	return hex.EncodeToString(sum[:])
 }
 
+// A Blob is data that many tasks refer to by its digest.
+type Blob struct {
+	Digest string
+	source func() ([]byte, error)
+}
+
 // Share stores a blob that workers can fetch until it is unshared or the
-// session ends, and returns its digest. The session keeps no copy: it calls
-// source again if the broker loses the blob. By then source may return nil,
-// for a blob that is no longer needed.
-func (s *Session) Share(ctx context.Context, source func() []byte) (string, error) {
-	data := source()
-	name := digest(data)
-	if err := s.insist(ctx, func() error { return s.conn.putBlob(ctx, s.id, name, data) }); err != nil {
-		return "", err
+// session ends. The session keeps no copy: it calls source again if the broker
+// loses the blob. By then source may return nil, if the blob is of no more use.
+func (s *Session) Share(ctx context.Context, source func() ([]byte, error)) (*Blob, error) {
+	data, err := source()
+	if err != nil {
+		return nil, err
+	}
+	blob := &Blob{digest(data), source}
+	if !s.shares(blob.Digest) { // storing it again would break off the fetches under way
+		if err := s.insist(ctx, func() error { return s.conn.putBlob(ctx, s.id, blob.Digest, data) }); err != nil {
+			return nil, err
+		}
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.blobs[name] = source
-	return name, nil
+	s.blobs = append(s.blobs, blob)
+	return blob, nil
 }
 
-// Unshare removes a blob.
-func (s *Session) Unshare(ctx context.Context, name string) {
+// Unshare removes a blob, unless an equal one is still shared.
+func (s *Session) Unshare(ctx context.Context, blob *Blob) {
 	s.mu.Lock()
-	delete(s.blobs, name)
+	s.blobs = slices.DeleteFunc(s.blobs, func(b *Blob) bool { return b == blob })
 	s.mu.Unlock()
-	s.conn.deleteBlob(ctx, s.id, name)
+	if !s.shares(blob.Digest) {
+		s.conn.deleteBlob(ctx, s.id, blob.Digest)
+	}
+}
+
+func (s *Session) shares(name string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.ContainsFunc(s.blobs, func(b *Blob) bool { return b.Digest == name })
 }
 
 // restore gives the broker back whatever it has lost of the session.
@@ -51,15 +69,14 @@ func (s *Session) restore(ctx context.Context) error {
 		return err
 	}
 	s.mu.Lock()
-	blobs := maps.Clone(s.blobs)
+	blobs := slices.Clone(s.blobs)
 	s.mu.Unlock()
-	for name, source := range blobs {
-		_, err := bucket.GetInfo(ctx, name)
+	for _, blob := range blobs {
+		_, err := bucket.GetInfo(ctx, blob.Digest)
 		if errors.Is(err, jetstream.ErrObjectNotFound) {
-			if data := source(); data != nil {
-				err = s.conn.putBlob(ctx, s.id, name, data)
-			} else {
-				err = nil
+			var data []byte
+			if data, err = blob.source(); data != nil {
+				err = s.conn.putBlob(ctx, s.id, blob.Digest, data)
 			}
 		}
 		if err != nil {

@@ -94,7 +94,7 @@ func (s *Session) setQueued(p *pending, number string) {
 func (s *Session) send(ctx context.Context, id, number string, payload []byte) error {
 	msg := &nats.Msg{
 		Subject: taskPrefix + s.id + "." + id,
-		Header:  nats.Header{protocolHeader: {protocol}, jobHeader: {s.job}, copyHeader: {number}},
+		Header:  nats.Header{protocolHeader: {protocol}, jobHeader: {s.job.Digest}, copyHeader: {number}},
 	}
 	if err := s.conn.pack(ctx, s.id, msg, payload); err != nil {
 		return err

@@ -12,9 +12,13 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 )
 
-// ErrListen is matched when the embedded broker may not or cannot listen on
-// the address that it was given.
-var ErrListen = errors.New("cannot listen")
+var (
+	// ErrListen is matched when the embedded broker may not or cannot listen on
+	// the address that it was given.
+	ErrListen = errors.New("cannot listen")
+	// ErrNoToken is matched too when that is because anyone could connect.
+	ErrNoToken = errors.New("an address beyond loopback needs a token")
+)
 
 // embedded is a broker in this process that keeps everything in memory.
 type embedded struct {
@@ -82,7 +86,7 @@ func listenAddress(addr, token string) (host string, port int, err error) {
 		host = "127.0.0.1"
 	}
 	if token == "" && !net.ParseIP(host).IsLoopback() {
-		return "", 0, errors.New("an address beyond loopback needs a token")
+		return "", 0, ErrNoToken
 	}
 	if number == 0 {
 		return host, server.RANDOM_PORT, nil

@@ -351,6 +351,22 @@ func TestCloseLeavesNothing(t *testing.T) {
 	}
 }
 
+func TestEqualBlobsAreRemovedWithTheLast(t *testing.T) {
+	r := newRig(t)
+	var blobs []*Blob
+	for range 2 {
+		blob, err := r.Share(t.Context(), func() ([]byte, error) { return []byte("a layer"), nil })
+		must(t, err)
+		blobs = append(blobs, blob)
+	}
+	for i, blob := range blobs {
+		r.Unshare(t.Context(), blob)
+		if _, err := r.conn.getBlob(t.Context(), r.id, blob.Digest); (err == nil) != (i == 0) {
+			t.Errorf("after unsharing %d of 2: %v", i+1, err)
+		}
+	}
+}
+
 func TestABrokerThatLostEverything(t *testing.T) {
 	t.Parallel()
 	start := func(port int) *server.Server {
@@ -362,9 +378,9 @@ func TestABrokerThatLostEverything(t *testing.T) {
 	}
 	first := start(server.RANDOM_PORT)
 	r := openRig(t, connect(t, Config{URL: first.ClientURL()}), first.ClientURL())
-	name, err := r.Share(t.Context(), func() []byte { return []byte("a layer") })
+	layer, err := r.Share(t.Context(), func() ([]byte, error) { return []byte("a layer"), nil })
 	must(t, err)
-	wait := r.start(t.Context(), name)
+	wait := r.start(t.Context(), layer.Digest)
 	r.steal()
 	_, port, err := listenAddress(first.Addr().String(), "")
 	must(t, err)

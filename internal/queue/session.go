@@ -16,7 +16,7 @@ import (
 type Session struct {
 	conn   *Conn
 	id     string
-	job    string // digest
+	job    *Blob
 	resent func(Outcome)
 	stream jetstream.Stream // for Close; watch has its own
 	subs   subscriptions
@@ -29,7 +29,7 @@ type Session struct {
 	mu      sync.Mutex
 	lastID  uint64
 	pending map[string]*pending
-	blobs   map[string]func() []byte
+	blobs   []*Blob
 }
 
 // Open starts a session whose tasks all refer to job. It calls resent whenever
@@ -41,7 +41,6 @@ func (c *Conn) Open(ctx context.Context, job []byte, resent func(Outcome)) (*Ses
 		resent:  resent,
 		roster:  roster{life: patience * c.beat},
 		pending: map[string]*pending{},
-		blobs:   map[string]func() []byte{},
 	}
 	var err error
 	if s.stream, _, err = c.provide(ctx, s.id); err != nil {
@@ -56,7 +55,7 @@ func (c *Conn) Open(ctx context.Context, job []byte, resent func(Outcome)) (*Ses
 	})
 	if err == nil {
 		c.signal(rollCallSubject, "")
-		s.job, err = s.Share(ctx, func() []byte { return job })
+		s.job, err = s.Share(ctx, func() ([]byte, error) { return job, nil })
 	}
 	if err != nil {
 		s.Close()

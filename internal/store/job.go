@@ -19,18 +19,29 @@ type Job struct {
 	Seed   uint64
 }
 
+// Bytes returns the job as it is stored and sent: a line with the seed, then
+// the source.
+func (j Job) Bytes() []byte {
+	return append(fmt.Appendf(nil, seedFormat+"\n", j.Seed), j.Source...)
+}
+
+// ParseJob is the inverse of Bytes.
+func ParseJob(data []byte) (Job, error) {
+	line, source, _ := bytes.Cut(data, []byte{'\n'})
+	job := Job{Source: source}
+	if _, err := fmt.Sscanf(string(line), seedFormat, &job.Seed); err != nil {
+		return Job{}, fmt.Errorf("the job is %w: it names no seed", ErrDamaged)
+	}
+	return job, nil
+}
+
 // ReadJob returns the job that a record belongs to.
 func ReadJob(ctx context.Context, r Record) (Job, error) {
 	data, err := r.Read(ctx, jobFile)
 	if err != nil {
 		return Job{}, err
 	}
-	line, source, _ := bytes.Cut(data, []byte{'\n'})
-	job := Job{Source: source}
-	if _, err := fmt.Sscanf(string(line), seedFormat, &job.Seed); err != nil {
-		return Job{}, fmt.Errorf("%s: %w: it names no seed", jobFile, ErrDamaged)
-	}
-	return job, nil
+	return ParseJob(data)
 }
 
 // claim writes the job to a new record, or checks that an old one holds it.
@@ -38,7 +49,7 @@ func claim(ctx context.Context, r Record, place string, job Job) (fresh bool, er
 	held, err := ReadJob(ctx, r)
 	switch {
 	case errors.Is(err, ErrNotFound):
-		return true, r.Write(ctx, jobFile, append(fmt.Appendf(nil, seedFormat+"\n", job.Seed), job.Source...))
+		return true, r.Write(ctx, jobFile, job.Bytes())
 	case err != nil:
 		return false, refusal(fmt.Sprintf("cannot tell which job %s holds: %v", place, err))
 	case !bytes.Equal(held.Source, job.Source):

@@ -1,0 +1,59 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/console"
+	"github.com/sonde-oed/sonde/internal/store"
+)
+
+type evalOptions struct {
+	jobOptions
+	designs []string
+}
+
+func newEvalCommand() *cobra.Command {
+	var opts evalOptions
+	cmd := &cobra.Command{
+		Use:   "eval JOB --design VALUES [--design VALUES ...]",
+		Short: "Score given designs for a job's first stage",
+		Example: `  sonde eval examples/nonlinear.yaml --design 0.2 --design 1
+  sonde eval examples/nonlinear.yaml --set batch=2 --design 0.2,1`,
+		Args: oneJobFile,
+		RunE: action(func(cmd *cobra.Command, args []string) error { return runEval(cmd, opts, args[0]) }),
+	}
+	cmd.Flags().StringArrayVar(&opts.designs, "design", nil, "a design's `VALUES`, experiment by experiment, separated by commas")
+	cobra.CheckErr(cmd.MarkFlagRequired("design"))
+	opts.addFlags(cmd.Flags(), "also write eval.json to the job's folder `DIR`")
+	return cmd
+}
+
+func runEval(cmd *cobra.Command, opts evalOptions, path string) error {
+	file, err := opts.load(path)
+	if err != nil {
+		return err
+	}
+	names := slices.Repeat(designNames(&file.Study.Problem), len(file.Study.Stages[0]))
+	designs := make([][]float64, len(opts.designs))
+	for i, list := range opts.designs {
+		if designs[i], err = parseNumbers("design", list, names); err != nil {
+			return err
+		}
+	}
+	var scores *coordinator.Evaluation
+	err = opts.coordinate(cmd, file, func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) (err error) {
+		if scores, err = c.Evaluate(ctx, job, designs); err != nil || record == nil {
+			return err
+		}
+		return coordinator.Export(ctx, record, "eval.json", scores)
+	})
+	if scores == nil {
+		return err
+	}
+	return errors.Join(err, printAnswer(cmd, opts.json, scores, console.Evaluation(&scores.Evaluation)))
+}

@@ -1,0 +1,49 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/console"
+	"github.com/sonde-oed/sonde/internal/store"
+)
+
+func newRunCommand() *cobra.Command {
+	var opts jobOptions
+	cmd := &cobra.Command{
+		Use:   "run JOB",
+		Short: "Find the best design for a job",
+		Example: `  sonde run examples/nonlinear.yaml
+  sonde run examples/nonlinear.yaml --set batch=2 --out pair.out --json`,
+		Args: oneJobFile,
+		RunE: action(func(cmd *cobra.Command, args []string) error { return runRun(cmd, opts, args[0]) }),
+	}
+	opts.addFlags(cmd.Flags(), "keep the job's record in `DIR` (default NAME.out)")
+	return cmd
+}
+
+func runRun(cmd *cobra.Command, opts jobOptions, path string) error {
+	file, err := opts.load(path)
+	if err != nil {
+		return err
+	}
+	opts.out = cmp.Or(opts.out, file.SafeName()+".out")
+	var result *coordinator.Result
+	err = opts.coordinate(cmd, file, func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) (err error) {
+		result, err = c.Run(ctx, job, record)
+		return err
+	})
+	if result == nil {
+		return err
+	}
+	plain := console.Result(&result.Result)
+	if err == nil {
+		plain += "Saved in " + filepath.Join(opts.out, coordinator.ResultFile) + "\n"
+	}
+	return errors.Join(err, printAnswer(cmd, opts.json, result, plain))
+}

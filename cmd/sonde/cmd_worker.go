@@ -1,0 +1,83 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sonde-oed/sonde/internal/queue"
+	"github.com/sonde-oed/sonde/worker"
+)
+
+const mebibyte = 1 << 20
+
+type workerOptions struct {
+	processOptions
+	grace    time.Duration
+	cacheMiB uint16
+}
+
+func newWorkerCommand() *cobra.Command {
+	var opts workerOptions
+	cmd := &cobra.Command{
+		Use:   "worker --nats URL",
+		Short: "Do the work of jobs that other processes run",
+		Long: `Do the work of jobs that other processes run.
+
+A worker waits for its broker, and serves one job after another. On SIGINT or
+SIGTERM it takes no more tasks, finishes or hands back those it has, and exits 0.`,
+		Example: `  sonde run examples/seir.yaml --listen 127.0.0.1:4222 &
+  sonde worker --nats nats://127.0.0.1:4222`,
+		Args: cobra.NoArgs,
+		RunE: action(func(cmd *cobra.Command, _ []string) error { return runWorker(cmd, opts) }),
+	}
+	opts.addFlags(cmd.Flags())
+	cmd.Flags().DurationVar(&opts.grace, "grace", 20*time.Second, "how long running tasks may finish after a signal")
+	cmd.Flags().Uint16Var(&opts.cacheMiB, "cache", worker.DefaultCacheSize/mebibyte, "keep up to `MIB` of layers between tasks")
+	return cmd
+}
+
+func runWorker(cmd *cobra.Command, opts workerOptions) error {
+	switch {
+	case opts.nats == "":
+		return badFlag("a worker needs --nats URL: the address that a job was given with --listen or --nats")
+	case opts.workers == 0 || opts.cacheMiB == 0 || opts.grace < 0:
+		return badFlag("a worker needs --workers and --cache of 1 or more, and a --grace of 0 or more")
+	}
+	p, err := opts.start(cmd)
+	if err != nil {
+		return err
+	}
+	defer p.close()
+	ctx := cmd.Context()
+	if err := awaitBroker(ctx, p); err != nil || ctx.Err() != nil {
+		return err
+	}
+	p.progress.Log(fmt.Sprintf("connected; slots: %d", opts.workers))
+	defer context.AfterFunc(ctx, func() { p.progress.Log("draining") })()
+	w := p.worker()
+	w.Grace, w.CacheSize = opts.grace, int(opts.cacheMiB)*mebibyte
+	return w.Run(ctx)
+}
+
+// awaitBroker connects, or returns nil if ctx ends first. Workers often start
+// before their broker does.
+func awaitBroker(ctx context.Context, p *process) error {
+	for first := true; ; first = false {
+		err := p.connect()
+		if !errors.Is(err, queue.ErrUnreachable) {
+			return err
+		}
+		if first {
+			p.progress.Log(err.Error() + "; waiting for it")
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(250 * time.Millisecond):
+		}
+	}
+}

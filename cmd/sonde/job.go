@@ -1,0 +1,123 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/store"
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+// jobOptions are the flags of every command that works on a job file.
+type jobOptions struct {
+	processOptions
+	out, listen string
+	sets        []string
+	seed        uint64
+	json        bool
+}
+
+func (o *jobOptions) addFlags(f *pflag.FlagSet, outUsage string) {
+	f.SortFlags = false
+	f.StringVar(&o.out, "out", "", outUsage)
+	f.StringArrayVar(&o.sets, "set", nil, "override the job file with `PATH=VALUE`; the value is YAML")
+	f.Uint64Var(&o.seed, "seed", 1, "fix all randomness by `N`")
+	f.BoolVar(&o.json, "json", false, "print the result as JSON")
+	o.processOptions.addFlags(f)
+	f.StringVar(&o.listen, "listen", "", "open the embedded broker to workers on `ADDR`")
+}
+
+// oneJobFile is the cobra.PositionalArgs of these commands.
+func oneJobFile(cmd *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return badFlag("%s takes one job file, and got %d", cmd.Name(), len(args))
+	}
+	return nil
+}
+
+// load reads the job file and applies the flags.
+func (o *jobOptions) load(path string) (*jobfile.Job, error) {
+	switch {
+	case o.nats != "" && o.listen != "":
+		return nil, badFlag("--listen opens the embedded broker, which --nats replaces; give only one of them")
+	case o.workers == 0 && o.nats == "" && o.listen == "":
+		return nil, badFlag("--workers 0 leaves nobody to do the work; add --listen or --nats, so that other processes can")
+	}
+	job, err := jobfile.Load(path, o.sets)
+	if err != nil {
+		return nil, err
+	}
+	job.Study.Seed = o.seed
+	return job, nil
+}
+
+// A jobTask is what a command does with a job. The record is nil without a folder.
+type jobTask func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) error
+
+// coordinate does a task with the job's folder, the broker and this process's
+// workers in place, and puts them away afterwards.
+func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobTask) (err error) {
+	ctx, job := cmd.Context(), coordinator.Job{Name: file.Name, Source: file.Canonical(), Study: &file.Study}
+	if model, ok := file.Study.Model.(io.Closer); ok {
+		defer func() { err = errors.Join(err, model.Close()) }()
+	}
+	p, err := o.start(cmd)
+	if err != nil {
+		return err
+	}
+	defer p.close()
+	p.config.Listen = o.listen
+	if err := p.connect(); err != nil {
+		return err
+	}
+	var record store.Record
+	if o.out != "" {
+		folder, openErr := store.Open(ctx, o.out, job.Stored())
+		if openErr != nil {
+			return openErr
+		}
+		record = folder
+		defer func() { err = errors.Join(err, closeFolder(folder, err)) }()
+	}
+	if url := p.queue.Load().ListenURL(); url != "" {
+		p.progress.Log("listening for workers at " + url)
+	}
+	if o.workers > 0 {
+		// The slots outlast an interrupt, so that the job stops its own tasks.
+		working, stop := context.WithCancel(context.WithoutCancel(ctx))
+		stopped := make(chan error, 1)
+		go func() { stopped <- p.worker().Run(working) }()
+		defer func() {
+			stop()
+			<-stopped // its one error, a lost broker, is the task's too
+		}()
+	}
+	c := &coordinator.Coordinator{Queue: p.queue.Load(), Metrics: p.metrics, Progress: p.progress.Event, Log: p.progress.Log}
+	return task(ctx, c, job, record)
+}
+
+func closeFolder(folder *store.Folder, outcome error) error {
+	if errors.Is(outcome, oed.ErrInput) {
+		return folder.Abandon()
+	}
+	return folder.Close()
+}
+
+// printAnswer writes an answer to standard output, as JSON or in plain words.
+func printAnswer[A coordinator.Answer](cmd *cobra.Command, asJSON bool, answer A, plain string) error {
+	text := []byte(plain)
+	if asJSON {
+		var err error
+		if text, err = coordinator.JSON(answer); err != nil {
+			return err
+		}
+	}
+	_, err := cmd.OutOrStdout().Write(text)
+	return err
+}

@@ -1,0 +1,112 @@
+package coordinator
+
+import (
+	"math"
+	"sync"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/internal/queue"
+	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+const (
+	// shortestPart is the least work that repays a trip over the queue.
+	shortestPart = 250 * time.Microsecond
+	// longestPart bounds the work that is lost with a worker, and the time for
+	// which slots wait on the last part of a request.
+	longestPart = 200 * time.Millisecond
+	// widestPart is the bytes that the rows of a task or an answer should stay
+	// within. It leaves room for the rest of the message.
+	widestPart = queue.MaxInline * 3 / 4
+)
+
+// A class holds requests whose rows cost about the same.
+type class struct {
+	op              oed.Op
+	density         oed.Density
+	criterion       oed.Criterion
+	estimator       oed.Estimator
+	outer, inner    int
+	layers, history int
+}
+
+func classOf(req *oed.Request) class {
+	c := class{
+		op: req.Op, density: req.Density, criterion: req.Criterion, estimator: req.Estimator,
+		outer: req.Outer, inner: req.Inner, history: rowsOf(req.History),
+	}
+	for _, m := range []*dirt.Map{req.Map, req.Prior} {
+		if m != nil {
+			c.layers += len(m.Layers)
+		}
+	}
+	return c
+}
+
+func rowsOf(m *mat.Dense) int {
+	if m == nil {
+		return 0
+	}
+	return m.RawMatrix().Rows
+}
+
+// cellsPerRow returns the number of designs at which each row is evaluated.
+func cellsPerRow(req *oed.Request) float64 { return float64(max(rowsOf(req.Designs), 1)) }
+
+// A cost is what one row takes at one design.
+type cost struct {
+	seconds float64 // of a slot
+	answers float64 // numbers in the answer
+}
+
+// costs learns what rows cost from the answers so far.
+type costs struct {
+	mu      sync.Mutex
+	byClass map[class]cost
+	byOp    map[oed.Op]cost // the latest, which is the guess for a new class
+}
+
+// measure learns from a part that kept a slot busy for the given time.
+func (cs *costs) measure(req *oed.Request, resp *oed.Response, busy time.Duration) {
+	rows, width := resp.Rows.Dims()
+	cells := cellsPerRow(req)
+	now := cost{busy.Seconds() / (float64(rows) * cells), float64(width) / cells}
+	cs.mu.Lock()
+	defer cs.mu.Unlock()
+	if cs.byClass == nil {
+		cs.byClass, cs.byOp = map[class]cost{}, map[oed.Op]cost{}
+	}
+	c := classOf(req)
+	if before, ok := cs.byClass[c]; ok {
+		now.seconds = (before.seconds + now.seconds) / 2
+	}
+	cs.byClass[c], cs.byOp[req.Op] = now, now
+}
+
+// partSize returns the number of rows for each of the next parts of a request
+// that has left rows to go.
+func (cs *costs) partSize(req *oed.Request, left, slots int) int {
+	cs.mu.Lock()
+	c, measured := cs.byClass[classOf(req)]
+	if !measured {
+		c = cs.byOp[req.Op]
+	}
+	cs.mu.Unlock()
+	if c.answers == 0 {
+		return 1 // one row may take hours
+	}
+	n, cells := float64(left), cellsPerRow(req)
+	seconds := n * cells * c.seconds
+	bytes := n * 8 * max(float64(req.Rows.RawMatrix().Cols), cells*c.answers)
+
+	// Equal parts in whole rounds of the slots end together.
+	rounds := math.Ceil(max(seconds/longestPart.Seconds(), bytes/widestPart) / float64(slots))
+	parts := rounds * float64(slots)
+	if measured {
+		parts = min(parts, max(math.Floor(seconds/shortestPart.Seconds()), math.Ceil(bytes/widestPart)))
+	}
+	return int(math.Ceil(n / parts))
+}

@@ -1,0 +1,164 @@
+package coordinator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/internal/metrics"
+	"github.com/sonde-oed/sonde/internal/queue"
+	"github.com/sonde-oed/sonde/pkg/codec"
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+const (
+	// queueDepth is the number of parts under way for each slot: one that runs,
+	// and one that is ready for when it ends.
+	queueDepth = 2
+	// lookAround is how often a request that is waiting counts the slots again.
+	lookAround = 500 * time.Millisecond
+)
+
+// A Farm is the oed.Executor of one job. It cuts each request by rows, sends
+// the parts over the queue, and joins their answers in order.
+type Farm struct {
+	session *queue.Session
+	metrics *metrics.Set
+	log     func(string)
+	shared  *shared
+	costs   costs
+	waiting atomic.Bool // the log has been told that there are no workers
+}
+
+// Open returns the farm for a job, which must be closed.
+func (c *Coordinator) Open(ctx context.Context, job Job) (*Farm, error) {
+	session, err := c.Queue.Open(ctx, job.Stored().Bytes(), func(why queue.Outcome) { c.Metrics.Resent(string(why)) })
+	if err != nil {
+		return nil, err
+	}
+	return &Farm{session: session, metrics: c.Metrics, log: c.Log, shared: newShared(session)}, nil
+}
+
+// Close ends the job for its workers, and clears it from the broker.
+func (f *Farm) Close() { f.session.Close() }
+
+// A part is some consecutive rows of a request, and their answer.
+type part struct {
+	from, to int
+	resp     *oed.Response
+}
+
+// Do implements oed.Executor.
+func (f *Farm) Do(ctx context.Context, req *oed.Request) (*oed.Response, error) {
+	if req.Rows == nil || req.Rows.IsEmpty() {
+		return nil, fmt.Errorf("a %s request has no rows", req.Op)
+	}
+	defer runtime.KeepAlive(req) // its layers stay shared for as long as they are reachable
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	tick := time.NewTicker(lookAround)
+	defer tick.Stop()
+
+	var (
+		rows, _       = req.Rows.Dims()
+		parts         []*part
+		next, running int
+		failure       error
+		done          = make(chan error)
+	)
+	for running > 0 || next < rows {
+		// Parts are cut as late as possible, when most is known of their cost.
+		if slots := max(f.session.Slots(), 1); next < rows && running < queueDepth*slots {
+			size := f.costs.partSize(req, rows-next, slots)
+			for ; next < rows && running < queueDepth*slots; running++ {
+				p := &part{from: next, to: min(next+size, rows)}
+				parts, next = append(parts, p), p.to
+				go func() { done <- f.doPart(ctx, req, p) }()
+			}
+		}
+		select {
+		case err := <-done:
+			running--
+			if err != nil && failure == nil {
+				failure, next = err, rows
+				cancel()
+			}
+		case <-tick.C:
+			if f.session.Slots() == 0 && !f.waiting.Swap(true) {
+				f.log("waiting for workers")
+			}
+		}
+	}
+	if failure != nil {
+		return nil, failure
+	}
+	return join(parts)
+}
+
+func (f *Farm) doPart(ctx context.Context, whole *oed.Request, p *part) error {
+	req, rows := *whole, p.to-p.from
+	req.Rows = sliceRows(whole.Rows, p.from, p.to)
+	task, err := codec.EncodeRequest(&req, namer{ctx, f.shared})
+	if err != nil {
+		return err
+	}
+	var remote *codec.RemoteError
+	var busy time.Duration
+	start := time.Now()
+	err = f.session.Do(ctx, task, func(answer []byte) (err error) {
+		p.resp, busy, err = codec.DecodeResponse(answer, rows)
+		if errors.As(err, &remote) {
+			return nil
+		}
+		return err
+	})
+	switch {
+	case errors.Is(err, queue.ErrGaveUp):
+		return fmt.Errorf("%s rows %d to %d: %w", req.Op, p.from+1, p.to, err)
+	case err != nil:
+		return err
+	case remote != nil:
+		return remote
+	}
+	if f.waiting.Swap(false) {
+		f.log("workers have joined")
+	}
+	f.costs.measure(&req, p.resp, busy)
+	work := metrics.Work{Solves: p.resp.Solves, FailedSolves: p.resp.Failed, Samples: p.resp.Samples}
+	if req.Op == oed.OpDensity {
+		work.DensityEvaluations = int64(rows)
+	}
+	f.metrics.Accepted(string(req.Op), work, time.Since(start))
+	return nil
+}
+
+// sliceRows returns a view of the rows from up to but not including to.
+func sliceRows(m *mat.Dense, from, to int) *mat.Dense {
+	raw := m.RawMatrix()
+	raw.Rows, raw.Data = to-from, raw.Data[from*raw.Stride:]
+	var view mat.Dense
+	view.SetRawMatrix(raw)
+	return &view
+}
+
+// join puts the answers together in the order of their rows.
+func join(parts []*part) (*oed.Response, error) {
+	if len(parts) == 1 {
+		return parts[0].resp, nil
+	}
+	_, width := parts[0].resp.Rows.Dims()
+	all := &oed.Response{Rows: mat.NewDense(parts[len(parts)-1].to, width, nil)}
+	for _, p := range parts {
+		if _, w := p.resp.Rows.Dims(); w != width {
+			return nil, fmt.Errorf("workers answered one request with %d and with %d columns", width, w)
+		}
+		sliceRows(all.Rows, p.from, p.to).Copy(p.resp.Rows)
+		all.Add(p.resp.Tally)
+	}
+	return all, nil
+}

@@ -1,0 +1,105 @@
+package console
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+// Result returns the plain form of what a job found.
+func Result(r *oed.Result) string {
+	var b strings.Builder
+	for i, stage := range r.Stages {
+		title := "Best design"
+		if len(r.Stages) > 1 {
+			title = fmt.Sprintf("Stage %d, best design", i+1)
+		}
+		writeScored(&b, title, stage.Design, stage.Score)
+		writeMap(&b, "  ", stage.Map)
+	}
+	writeEnd(&b, r.Warnings, r.Cost)
+	return b.String()
+}
+
+// Evaluation returns the plain form of the scores of given designs.
+func Evaluation(e *oed.Evaluation) string {
+	var b strings.Builder
+	for _, d := range e.Designs {
+		writeScored(&b, "Design", d.Design, d.Score)
+	}
+	writeMap(&b, "", e.Map)
+	writeEnd(&b, e.Warnings, e.Cost)
+	return b.String()
+}
+
+// Output returns a model's output in full precision, a value to a line.
+func Output(output oed.Values) string {
+	var b strings.Builder
+	for _, v := range output {
+		fmt.Fprintf(&b, "%s = %v\n", v.Name, v.Value)
+	}
+	return b.String()
+}
+
+func writeScored(b *strings.Builder, title string, design []oed.Values, score oed.Score) {
+	if len(design) == 1 {
+		fmt.Fprintf(b, "%s: %s\n", title, settings(design[0]))
+	} else {
+		fmt.Fprintf(b, "%s:\n", title)
+		for i, experiment := range design {
+			fmt.Fprintf(b, "  Experiment %d: %s\n", i+1, settings(experiment))
+		}
+	}
+	if score.Criterion == oed.A {
+		fmt.Fprintf(b, "  Expected sum of posterior variances: %.4g", score.Value)
+	} else {
+		fmt.Fprintf(b, "  Expected information gain: %.4g nats", score.Value)
+	}
+	if in := score.Interval; in != nil {
+		fmt.Fprintf(b, " (95%% interval %.4g to %.4g)\n", in[0], in[1])
+	} else {
+		b.WriteString(" (from the map alone, with no error bound)\n")
+	}
+}
+
+func settings(experiment oed.Values) string {
+	parts := make([]string, len(experiment))
+	for i, v := range experiment {
+		parts[i] = fmt.Sprintf("%s = %.6g", v.Name, v.Value)
+	}
+	return strings.Join(parts, ", ")
+}
+
+func writeMap(b *strings.Builder, indent string, m *oed.MapInfo) {
+	if m != nil {
+		fmt.Fprintf(b, "%sMap: Hellinger distance %.2g, %s, rank %d\n", indent, m.Hellinger, count(m.Layers, "layer"), m.MaxRank)
+	}
+}
+
+func writeEnd(b *strings.Builder, warnings []string, cost oed.Cost) {
+	for _, w := range warnings {
+		fmt.Fprintf(b, "Warning: %s\n", w)
+	}
+	fmt.Fprintf(b, "Cost: %s", count(cost.Solves, "solve"))
+	if cost.FailedSolves > 0 {
+		fmt.Fprintf(b, " (%s failed)", grouped(cost.FailedSolves))
+	}
+	fmt.Fprintf(b, ", %s, %.1f s\n", count(cost.DensityEvaluations, "density evaluation"), cost.Seconds)
+}
+
+// count returns a phrase such as "1 solve" or "2,048 solves".
+func count[N int | int64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return grouped(int64(n)) + " " + noun
+}
+
+func grouped(n int64) string {
+	if n < 1000 {
+		return strconv.FormatInt(n, 10)
+	}
+	return fmt.Sprintf("%s,%03d", grouped(n/1000), n%1000)
+}

@@ -1,0 +1,71 @@
+package console
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+func expect(t *testing.T, got, want string) {
+	t.Helper()
+	if got != want {
+		t.Errorf("got\n%q\nwant\n%q", got, want)
+	}
+}
+
+// play shows a short job, with the clock under the test's control.
+func play(width func() int) string {
+	var out strings.Builder
+	p, clock := NewProgress(&out), time.Unix(0, 0)
+	p.width, p.now = width, func() time.Time { return clock }
+	for i, wait := range []time.Duration{0, time.Millisecond, time.Second, time.Minute} {
+		clock = clock.Add(wait)
+		p.Event(oed.Event{Stage: 1, Stages: 1, Phase: oed.PhaseMap, Layer: 1, Sweep: i + 1, Rank: 5, Evaluations: 12045})
+	}
+	p.Event(oed.Event{Stage: 1, Stages: 1, Phase: oed.PhaseMap, Layer: 1, Beta: 0.25, Hellinger: 0.0512})
+	p.Event(oed.Event{Stage: 2, Stages: 2, Phase: oed.PhaseSearch, Designs: 1})
+	p.Log("news")
+	p.Clear()
+	return out.String()
+}
+
+func TestALogGetsFewLines(t *testing.T) {
+	expect(t, play(nil), `map: layer 1, sweep 1, rank 5, 12,045 evaluations
+map: layer 1, sweep 4, rank 5, 12,045 evaluations
+map: layer 1, beta 0.25, Hellinger 0.051
+stage 2/2, search: 1 design
+news
+`)
+}
+
+func TestATerminalGetsALiveLine(t *testing.T) {
+	expect(t, strings.ReplaceAll(play(func() int { return 22 }), eraseLine, "|"),
+		"|map: layer 1, sweep 1|map: layer 1, sweep 3|map: layer 1, sweep 4|map: layer 1, beta 0.25, Hellinger 0.051\n"+
+			"|stage 2/2, search: 1 |news\n|stage 2/2, search: 1 |")
+}
+
+func TestResult(t *testing.T) {
+	one := oed.Values{{Name: "x", Value: 0.2}, {Name: "t", Value: 1.0 / 3}}
+	expect(t, Result(&oed.Result{
+		Stages: []oed.StageResult{
+			{Design: []oed.Values{one}, Score: oed.Score{Criterion: oed.D, Value: 2.1054, Interval: &[2]float64{2.094, 2.116}}},
+			{
+				Design: []oed.Values{one, one}, Score: oed.Score{Criterion: oed.A, Value: 0.00012},
+				Map: &oed.MapInfo{Hellinger: 0.061, Layers: 4, MaxRank: 16},
+			},
+		},
+		Cost:     oed.Cost{Solves: 1002048, FailedSolves: 3, DensityEvaluations: 410000, Seconds: 3.14},
+		Warnings: []string{"3 solves failed"},
+	}), `Stage 1, best design: x = 0.2, t = 0.333333
+  Expected information gain: 2.105 nats (95% interval 2.094 to 2.116)
+Stage 2, best design:
+  Experiment 1: x = 0.2, t = 0.333333
+  Experiment 2: x = 0.2, t = 0.333333
+  Expected sum of posterior variances: 0.00012 (from the map alone, with no error bound)
+  Map: Hellinger distance 0.061, 4 layers, rank 16
+Warning: 3 solves failed
+Cost: 1,002,048 solves (3 failed), 410,000 density evaluations, 3.1 s
+`)
+}

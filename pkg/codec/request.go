@@ -1,0 +1,104 @@
+package codec
+
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+// A Namer keeps the large parts that many requests share, so that the form of
+// a request holds only their names.
+type Namer interface {
+	NameLayer(l *dirt.Layer) (string, error)
+}
+
+// A Finder returns the parts that a Namer named.
+type Finder interface {
+	FindLayer(name string) (*dirt.Layer, error)
+}
+
+// matrices and maps list the parts of a request, in the order of its form.
+func matrices(r *oed.Request) []**mat.Dense { return []**mat.Dense{&r.Rows, &r.Designs, &r.History} }
+func maps(r *oed.Request) []**dirt.Map      { return []**dirt.Map{&r.Map, &r.Prior} }
+
+type requestHeader struct {
+	Spec   oed.Spec    `json:"spec"`
+	Maps   []*namedMap `json:"maps"`
+	Shapes []shape     `json:"shapes"`
+}
+
+func (requestHeader) kind() kind { return kindRequest }
+
+type namedMap struct {
+	Given  int      `json:"given"`
+	Dim    int      `json:"dim"`
+	Layers []string `json:"layers"`
+}
+
+// EncodeRequest returns the form of a request.
+func EncodeRequest(req *oed.Request, parts Namer) ([]byte, error) {
+	h := requestHeader{Spec: req.Spec}
+	for _, m := range maps(req) {
+		named, err := nameMap(*m, parts)
+		if err != nil {
+			return nil, err
+		}
+		h.Maps = append(h.Maps, named)
+	}
+	var arrays [][]float64
+	h.Shapes, arrays = flatten(matrices(req)...)
+	return encode(h, arrays)
+}
+
+// DecodeRequest is the inverse of EncodeRequest.
+func DecodeRequest(frame []byte, parts Finder) (*oed.Request, error) {
+	var h requestHeader
+	arrays, err := decode(frame, &h)
+	if err != nil {
+		return nil, err
+	}
+	req := &oed.Request{Spec: h.Spec}
+	if err := unflatten(h.Shapes, arrays, matrices(req)...); err != nil {
+		return nil, err
+	}
+	if req.Rows == nil || len(h.Maps) != len(maps(req)) {
+		return nil, damaged("the request lacks its rows or its maps")
+	}
+	for i, m := range maps(req) {
+		if *m, err = findMap(h.Maps[i], parts); err != nil {
+			return nil, err
+		}
+	}
+	return req, nil
+}
+
+func nameMap(m *dirt.Map, parts Namer) (*namedMap, error) {
+	if m == nil {
+		return nil, nil
+	}
+	named := &namedMap{Given: m.Given, Dim: m.Dim}
+	for _, l := range m.Layers {
+		name, err := parts.NameLayer(l)
+		if err != nil {
+			return nil, err
+		}
+		named.Layers = append(named.Layers, name)
+	}
+	return named, nil
+}
+
+func findMap(named *namedMap, parts Finder) (*dirt.Map, error) {
+	if named == nil {
+		return nil, nil
+	}
+	var layers []*dirt.Layer
+	for _, name := range named.Layers {
+		l, err := parts.FindLayer(name)
+		if err != nil {
+			return nil, err
+		}
+		layers = append(layers, l)
+	}
+	return newMap(named.Given, named.Dim, layers)
+}
