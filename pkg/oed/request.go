@@ -32,6 +32,19 @@ const (
 	OpScore Op = "score"
 )
 
+// A Density is a kind of OpDensity request.
+type Density string
+
+// The kinds of density request.
+const (
+	// JointRatio takes reference points of Map to the log ratio between the joint
+	// density of design, data and parameters, and the density of Map.
+	JointRatio Density = "joint-ratio"
+	// JointDraw takes a design in the unit cube and the reference coordinates of
+	// parameters to the predictions there, from which exact samples are made.
+	JointDraw Density = "joint-draw"
+)
+
 // A Request is plain data. Nothing that it points to changes once it is made,
 // so layers can be recognised by their address.
 type Request struct {
@@ -55,6 +68,8 @@ type Spec struct {
 	Op Op `json:"op"`
 	// Stage holds the ranges of the experiments being planned.
 	Stage Stage `json:"stage,omitempty"`
+	// Density says which density is meant.
+	Density Density `json:"density,omitempty"`
 	// Beta is the inverse temperature of a density.
 	Beta float64 `json:"beta,omitempty"`
 	// Criterion, Estimator, Outer and Inner say what a score row estimates, and

@@ -1,0 +1,221 @@
+// Package dense holds the small dense-matrix and weighting helpers that the
+// numerical packages share.
+package dense
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/internal/kernel"
+)
+
+// Matrix is a row-major matrix that, unlike gonum's, may be empty.
+type Matrix = kernel.Matrix
+
+// New returns a zero matrix.
+func New(rows, cols int) Matrix { return View(rows, cols, make([]float64, rows*cols)) }
+
+// View returns the matrix whose rows lie one after another at the start of data.
+func View(rows, cols int, data []float64) Matrix {
+	return Matrix{Rows: rows, Cols: cols, Stride: cols, Data: data[:rows*cols]}
+}
+
+// Row returns row i of a.
+func Row(a Matrix, i int) []float64 { return a.Data[i*a.Stride:][:a.Cols] }
+
+// Block returns a view of rows i to k-1 and columns j to l-1.
+func Block(a Matrix, i, k, j, l int) Matrix {
+	if i == k || j == l {
+		return Matrix{Rows: k - i, Cols: l - j}
+	}
+	return Matrix{Rows: k - i, Cols: l - j, Stride: a.Stride, Data: a.Data[i*a.Stride+j : (k-1)*a.Stride+l]}
+}
+
+// Mul returns a·b.
+func Mul(a, b Matrix) Matrix {
+	c := New(a.Rows, b.Cols)
+	kernel.Mul(c, a, b)
+	return c
+}
+
+// TMul returns aᵀ·b.
+func TMul(a, b Matrix) Matrix {
+	c := New(a.Cols, b.Cols)
+	kernel.Gemm(blas.Trans, blas.NoTrans, 1, a, b, 0, c)
+	return c
+}
+
+// MulT returns a·bᵀ.
+func MulT(a, b Matrix) Matrix {
+	c := New(a.Rows, b.Rows)
+	kernel.Gemm(blas.NoTrans, blas.Trans, 1, a, b, 0, c)
+	return c
+}
+
+// Transpose returns a copy of aᵀ.
+func Transpose(a Matrix) Matrix {
+	t := New(a.Cols, a.Rows)
+	for i := range a.Rows {
+		for j, v := range Row(a, i) {
+			t.Data[j*a.Rows+i] = v
+		}
+	}
+	return t
+}
+
+// Pick returns a copy of the given rows of a.
+func Pick(a Matrix, rows []int) Matrix {
+	b := New(len(rows), a.Cols)
+	for i, r := range rows {
+		copy(Row(b, i), Row(a, r))
+	}
+	return b
+}
+
+// Stack returns a copy of the matrices, one below the other.
+func Stack(parts ...Matrix) Matrix {
+	var data []float64
+	rows, cols := 0, 0
+	for _, a := range parts {
+		for i := range a.Rows {
+			data = append(data, Row(a, i)...)
+		}
+		rows, cols = rows+a.Rows, max(cols, a.Cols)
+	}
+	return View(rows, cols, data)
+}
+
+// Beside returns a copy of the matrices, side by side.
+func Beside(parts ...Matrix) Matrix {
+	cols := 0
+	for _, a := range parts {
+		cols += a.Cols
+	}
+	data := make([]float64, 0, parts[0].Rows*cols)
+	for i := range parts[0].Rows {
+		for _, a := range parts {
+			data = append(data, Row(a, i)...)
+		}
+	}
+	return View(parts[0].Rows, cols, data)
+}
+
+// Column returns a copy of column j.
+func Column(a Matrix, j int) []float64 {
+	c := make([]float64, a.Rows)
+	for i := range c {
+		c[i] = a.Data[i*a.Stride+j]
+	}
+	return c
+}
+
+// Gonum returns a as a gonum matrix on the same data, or nil if a is empty.
+func Gonum(a Matrix) *mat.Dense {
+	if a.Rows == 0 || a.Cols == 0 {
+		return nil
+	}
+	var m mat.Dense
+	m.SetRawMatrix(a)
+	return &m
+}
+
+// Raw is the inverse of Gonum.
+func Raw(m *mat.Dense) Matrix {
+	if m == nil {
+		return Matrix{}
+	}
+	return m.RawMatrix()
+}
+
+// Finite reports whether x holds no NaN and no infinity.
+func Finite(x []float64) bool {
+	for _, v := range x {
+		if v-v != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// Eigen returns the eigenvalues of the symmetric matrix a, largest first, and
+// its eigenvectors as columns. Both are zero if a is not finite.
+func Eigen(a Matrix) (values []float64, v Matrix) {
+	n := a.Cols
+	values, v = make([]float64, n), New(n, n)
+	var eig mat.EigenSym
+	if !Finite(a.Data) || !eig.Factorize(mat.NewSymDense(n, a.Data), true) {
+		return values, v
+	}
+	var vectors mat.Dense
+	eig.VectorsTo(&vectors)
+	for j, lambda := range eig.Values(nil) {
+		values[n-1-j] = lambda
+		for i := range n {
+			v.Data[i*n+n-1-j] = vectors.At(i, j)
+		}
+	}
+	return values, v
+}
+
+// Singular returns the singular values of a, largest first, and its right
+// singular vectors as columns. It works on aᵀa, which is fast for a tall matrix,
+// so values below 1e-7 of the largest are noise.
+func Singular(a Matrix) (values []float64, v Matrix) {
+	values, v = Eigen(TMul(a, a))
+	for j, lambda := range values {
+		values[j] = math.Sqrt(max(lambda, 0))
+	}
+	return values, v
+}
+
+// Truncate returns the least rank whose discarded singular values have at most
+// the given norm.
+func Truncate(values []float64, norm float64) int {
+	r, tail := len(values), 0.0
+	for ; r > 0; r-- {
+		if tail += values[r-1] * values[r-1]; tail > norm*norm {
+			break
+		}
+	}
+	return r
+}
+
+// Weights turns logarithms of importance weights into weights that sum to 1.
+// It also returns the logarithm of their mean, and their effective number, which
+// is 0 if all vanish.
+func Weights(logW []float64) (w []float64, logMean, ess float64) {
+	w = make([]float64, len(logW))
+	top := floats.Max(logW)
+	if math.IsInf(top, -1) {
+		return w, top, 0
+	}
+	for i, l := range logW {
+		w[i] = math.Exp(l - top)
+	}
+	sum := floats.Sum(w)
+	floats.Scale(1/sum, w)
+	return w, top + math.Log(sum/float64(len(w))), 1 / floats.Dot(w, w)
+}
+
+// Resample returns n indices that follow the weights, which sum to 1, by
+// systematic resampling. It takes the points in a fixed shuffled order, because
+// every k-th point of a quasi-random sequence is not a fair sample.
+func Resample(w []float64, n int) []int {
+	picks := make([]int, 0, n)
+	sum := 0.0
+	for _, i := range rand.New(rand.NewPCG(1, 1)).Perm(len(w)) {
+		for sum += w[i] * float64(n); len(picks) < n && float64(len(picks))+0.5 < sum; {
+			picks = append(picks, i)
+		}
+	}
+	return picks
+}
+
+// LogNormal returns the standard normal log density of the vector z.
+func LogNormal(z []float64) float64 {
+	return -(floats.Dot(z, z) + float64(len(z))*math.Log(2*math.Pi)) / 2
+}

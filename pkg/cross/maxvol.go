@@ -1,0 +1,87 @@
+package cross
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/kernel"
+)
+
+// maxvol returns n rows of the tall matrix a that span a large volume: first a
+// square submatrix that no exchange of rows improves by 5%, then the rows of
+// greatest leverage, one at a time. It returns fewer if a has no more to offer.
+func maxvol(a dense.Matrix, n int) []int {
+	// The columns of b express the rows of a by the chosen rows.
+	b := dense.Transpose(a)
+	var rows []int
+	for r := range b.Rows {
+		i, size := largest(dense.Row(b, r))
+		if size == 0 {
+			return rows
+		}
+		rows = append(rows, i)
+		pivot(b, r, i)
+	}
+	for range 4 * b.Rows {
+		at, size := largest(b.Data)
+		if size < 1.05 {
+			break
+		}
+		r, i := at/b.Cols, at%b.Cols
+		rows[r] = i
+		pivot(b, r, i)
+	}
+
+	// Leverages follow the Sherman-Morrison formula; b is kept such that bᵀb is
+	// a (chosenᵀ chosen)⁻¹ aᵀ.
+	leverage, along := make([]float64, b.Cols), dense.New(1, b.Cols)
+	for r := range b.Rows {
+		for i, v := range dense.Row(b, r) {
+			leverage[i] += v * v
+		}
+	}
+	for len(rows) < min(n, a.Rows) {
+		for _, i := range rows {
+			leverage[i] = math.Inf(-1)
+		}
+		i := floats.MaxIdx(leverage)
+		l := leverage[i]
+		if l < 1e-12 {
+			break
+		}
+		rows = append(rows, i)
+		column := dense.View(1, b.Rows, dense.Column(b, i))
+		kernel.Mul(along, column, b)
+		kernel.Gemm(blas.Trans, blas.NoTrans, (1/math.Sqrt(1+l)-1)/l, column, along, 1, b)
+		for j, v := range along.Data {
+			leverage[j] -= v * v / (1 + l)
+		}
+	}
+	slices.Sort(rows)
+	return rows
+}
+
+// largest returns the place and size of the entry of greatest magnitude.
+func largest(x []float64) (at int, size float64) {
+	for i, v := range x {
+		if v = math.Abs(v); v > size {
+			at, size = i, v
+		}
+	}
+	return at, size
+}
+
+// pivot turns column i of b into the unit vector r by row operations.
+func pivot(b dense.Matrix, r, i int) {
+	row := dense.Row(b, r)
+	floats.Scale(1/row[i], row)
+	for s := range b.Rows {
+		if other := dense.Row(b, s); s != r {
+			kernel.Axpy(-other[i], row, other)
+		}
+	}
+}

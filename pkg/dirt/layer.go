@@ -1,0 +1,176 @@
+package dirt
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/sparse"
+	"github.com/sonde-oed/sonde/pkg/cross"
+)
+
+// A Layer is one triangular map of a composition. It never changes.
+type Layer struct {
+	given, dim int
+	// Either part may be missing. The regression is nearer to the target.
+	regression *regression
+	squared    *squared
+}
+
+// NewLayer returns the layer with the density g² + tau·|g|² in the unit cube,
+// conditional on the first given variables. The grids of the other variables
+// must not reach 0 or 1, and tau must be positive.
+func NewLayer(g cross.Train, given int, tau float64) (*Layer, error) {
+	if err := checkTrain(g, given, tau); err != nil {
+		return nil, fmt.Errorf("dirt: %w", err)
+	}
+	if g = orthonormalised(g); g == nil {
+		return nil, errZero
+	}
+	return &Layer{given: given, dim: len(g) - given, squared: newSquared(g, tau, given)}, nil
+}
+
+var errZero = errors.New("dirt: the tensor train is zero")
+
+// Limits on a layer, far above real use, that bound the memory of a stored one.
+const (
+	maxVariables = 1 << 14
+	maxRank      = 512
+	// maxTables bounds the numbers in the distribution tables of one layer.
+	maxTables = 1 << 25
+)
+
+func checkTrain(g cross.Train, given int, tau float64) error {
+	if given < 0 || len(g) <= given || !(tau > 0) {
+		return errors.New("a layer needs a free variable and a positive defensive term")
+	}
+	left, tables := 1, 0
+	for k, c := range g {
+		n := len(c.Grid)
+		if c.Left != left || c.Right < 1 || c.Right > maxRank || n < 2 || len(c.Data) != n*c.Left*c.Right {
+			return fmt.Errorf("core %d has the wrong size", k+1)
+		}
+		rising := slices.IsSorted(c.Grid) && len(slices.Compact(slices.Clone(c.Grid))) == n
+		if !rising || c.Grid[0] < 0 || c.Grid[n-1] > 1 || k >= given && !(c.Grid[0] > 0 && c.Grid[0] < 0.5 && c.Grid[n-1] > 0.5 && c.Grid[n-1] < 1) {
+			return fmt.Errorf("core %d has an unusable grid", k+1)
+		}
+		left, tables = c.Right, tables+(n+2)*c.Left*c.Left
+	}
+	if left != 1 || tables > maxTables {
+		return errors.New("the ranks are unusable")
+	}
+	return nil
+}
+
+func (l *Layer) appendSteppers(s []stepper) []stepper {
+	if l.regression != nil {
+		s = append(s, l.regression.stepper())
+	}
+	if l.squared != nil {
+		s = append(s, l.squared.stepper())
+	}
+	return s
+}
+
+// The number of arrays in the flat form of a rule and of a core.
+const ruleArrays, coreArrays = 5, 2
+
+// Arrays returns the layer as plain numbers, which must not be changed:
+//
+//	given, dim, 1 if there is a regression, τ or 0 if there is no train
+//	for each rule: the terms and the coefficients of the mean, the same of the
+//	    log scale, and its two bounds followed by the shape's median and slopes
+//	for each core: the grid, and the matrices
+func (l *Layer) Arrays() [][]float64 {
+	head := []float64{float64(l.given), float64(l.dim), 0, 0}
+	arrays := [][]float64{head}
+	if l.regression != nil {
+		head[2] = 1
+		for _, u := range l.regression.rules {
+			meanTerms, mean := u.mean.Arrays()
+			scaleTerms, scale := u.logScale.Arrays()
+			rest := []float64{u.low, u.high}
+			if u.shape.slopes != nil {
+				rest = append(append(rest, u.shape.median), u.shape.slopes...)
+			}
+			arrays = append(arrays, meanTerms, mean, scaleTerms, scale, rest)
+		}
+	}
+	if l.squared != nil {
+		head[3] = l.squared.tau
+		for _, c := range l.squared.train {
+			arrays = append(arrays, c.Grid, c.Data)
+		}
+	}
+	return arrays
+}
+
+// LayerFromArrays is the inverse of Arrays. It keeps the arrays.
+func LayerFromArrays(arrays [][]float64) (*Layer, error) {
+	l, err := parseLayer(arrays)
+	if err != nil {
+		return nil, fmt.Errorf("dirt: damaged layer: %w", err)
+	}
+	return l, nil
+}
+
+func parseLayer(arrays [][]float64) (*Layer, error) {
+	if len(arrays) == 0 || len(arrays[0]) != 4 || slices.ContainsFunc(arrays, func(a []float64) bool { return !dense.Finite(a) }) {
+		return nil, errors.New("no header, or a number that is not finite")
+	}
+	head, arrays := arrays[0], arrays[1:]
+	given, ok1 := sparse.Index(head[0], 0, maxVariables)
+	dim, ok2 := sparse.Index(head[1], 1, maxVariables)
+	regressed, ok3 := sparse.Index(head[2], 0, 1)
+	split, size := regressed*dim*ruleArrays, 0
+	if head[3] != 0 {
+		size = (given + dim) * coreArrays
+	}
+	if !ok1 || !ok2 || !ok3 || len(arrays) != split+size {
+		return nil, errors.New("the header does not match the arrays")
+	}
+	l := &Layer{given: given, dim: dim}
+	if regressed == 1 {
+		rules, degrees := make([]rule, dim), maxDegrees(given, dim)
+		for k := range rules {
+			if err := rules[k].parse(arrays[k*ruleArrays:], degrees[:given+k]); err != nil {
+				return nil, err
+			}
+		}
+		l.regression = newRegression(given, rules)
+	}
+	if size > 0 {
+		var g cross.Train
+		left := 1
+		for a := range slices.Chunk(arrays[split:], coreArrays) {
+			right := len(a[1]) / max(len(a[0])*left, 1)
+			g, left = append(g, cross.Core{Grid: a[0], Left: left, Right: right, Data: a[1]}), right
+		}
+		if err := checkTrain(g, given, head[3]); err != nil {
+			return nil, err
+		}
+		l.squared = newSquared(g, head[3], given)
+	}
+	return l, nil
+}
+
+func (u *rule) parse(a [][]float64, degrees []int) (err error) {
+	if u.mean, err = sparse.FromArrays(a[0], a[1], 1, degrees); err != nil {
+		return err
+	}
+	if u.logScale, err = sparse.FromArrays(a[2], a[3], 1, degrees); err != nil {
+		return err
+	}
+	rest := a[4]
+	switch {
+	case len(rest) == 3+knots && floats.Min(rest[3:]) > 0:
+		u.shape = newShape(rest[2], rest[3:])
+	case len(rest) != 2:
+		return errors.New("malformed shape")
+	}
+	u.low, u.high = rest[0], rest[1]
+	return nil
+}

@@ -1,0 +1,113 @@
+package dirt
+
+import (
+	"sync"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/kernel"
+	"github.com/sonde-oed/sonde/internal/sparse"
+)
+
+// The polynomials of a regression have at most these degrees in a given and in
+// a free variable. In a free one, they grow only linearly beyond ±hermiteReach.
+const (
+	givenDegree  = 6
+	freeDegree   = 3
+	hermiteReach = 3.5
+)
+
+// A regression is the triangular map x_k = mean_k + exp(logScale_k)·shape_k(r_k),
+// where the mean and the scale are polynomials in the given variables and in the
+// reference coordinates before r_k.
+type regression struct {
+	given   int
+	rules   []rule
+	degrees []int // the highest in use, for each variable
+	pool    sync.Pool
+}
+
+// A rule is the part of a regression for one variable.
+type rule struct {
+	mean, logScale sparse.Polynomial
+	// low and high bound logScale to what the samples showed.
+	low, high float64
+	shape     shape
+}
+
+func newRegression(given int, rules []rule) *regression {
+	r := &regression{given: given, rules: rules, degrees: make([]int, given+len(rules))}
+	for _, u := range rules {
+		u.mean.Degrees(r.degrees)
+		u.logScale.Degrees(r.degrees)
+	}
+	return r
+}
+
+// maxDegrees returns the highest degree allowed in each variable.
+func maxDegrees(given, free int) []int {
+	degrees := make([]int, given+free)
+	for k := range degrees {
+		if degrees[k] = freeDegree; k < given {
+			degrees[k] = givenDegree
+		}
+	}
+	return degrees
+}
+
+// scales writes the rule's scale and its logarithm at the table's samples.
+func (u *rule) scales(scale, logScale []float64, table sparse.Table) {
+	u.logScale.Eval(logScale, scale, table)
+	for i, v := range logScale {
+		if v < u.low {
+			logScale[i] = u.low
+		} else if v > u.high {
+			logScale[i] = u.high
+		}
+	}
+	kernel.Exp(scale, logScale)
+}
+
+type regressionStepper struct {
+	*regression
+	table             sparse.Table
+	mean, scale, work [block]float64
+}
+
+func (r *regression) stepper() stepper {
+	if st, ok := r.pool.Get().(*regressionStepper); ok {
+		return st
+	}
+	st := &regressionStepper{regression: r}
+	for _, d := range r.degrees {
+		st.table = append(st.table, dense.New(d, block))
+	}
+	return st
+}
+
+func (s *regressionStepper) release() { s.pool.Put(s) }
+
+func (s *regressionStepper) start(given dense.Matrix) {
+	for k := range given.Rows {
+		sparse.Legendre(s.table[k], dense.Row(given, k))
+	}
+}
+
+func (s *regressionStepper) step(k int, z, logSlope []float64, inverse bool) {
+	u, n := &s.rules[k], len(z)
+	mean, scale, work := s.mean[:n], s.scale[:n], s.work[:n]
+	u.mean.Eval(mean, work, s.table)
+	u.scales(scale, work, s.table)
+	kernel.Axpy(1, work, logSlope)
+	if inverse {
+		for i := range z {
+			z[i] = (z[i] - mean[i]) / scale[i]
+		}
+		u.shape.inverse(z, logSlope, work)
+		sparse.Hermite(s.table[s.given+k], z, hermiteReach)
+		return
+	}
+	sparse.Hermite(s.table[s.given+k], z, hermiteReach)
+	u.shape.forward(z, logSlope, work)
+	kernel.Product(z, z, scale)
+	kernel.Axpy(1, mean, z)
+}

@@ -1,0 +1,65 @@
+package oed
+
+import "math"
+
+// A likelihood is the noise model. Its methods take the design, predictions and
+// data of any number of experiments.
+type likelihood struct {
+	*Problem
+	logSD []float64
+}
+
+func (p *Problem) likelihood() *likelihood {
+	l := &likelihood{Problem: p}
+	for _, o := range p.Observations {
+		l.logSD = append(l.logSD, math.Log(o.Noise.SD))
+	}
+	return l
+}
+
+// deviations writes to sd the noise's standard deviation in each observation.
+func (l *likelihood) deviations(sd, _, _ []float64) {
+	for j := range sd {
+		sd[j] = l.Observations[j%len(l.Observations)].Noise.SD
+	}
+}
+
+// simulate writes to data the predictions plus noise, which is made from the
+// standard normal eps and widened by a factor.
+func (l *likelihood) simulate(data, _, predicted, eps []float64, widen float64) {
+	for j, g := range predicted {
+		data[j] = g + widen*l.Observations[j%len(l.Observations)].Noise.SD*eps[j]
+	}
+}
+
+// misfit returns the squared norm of the whitened residual, and the logarithm of
+// the likelihood's normalising factor. It skips missing data. Where a prediction
+// failed, the misfit is +Inf.
+func (l *likelihood) misfit(data, _, predicted []float64) (chi2, logScale float64) {
+	for j, d := range data {
+		if o := j % len(l.Observations); !math.IsNaN(d) {
+			r := (d - predicted[j]) / l.Observations[o].Noise.SD
+			chi2 += r * r
+			logScale -= l.logSD[o] + logRootTwoPi
+		}
+	}
+	if math.IsNaN(chi2) {
+		return math.Inf(1), 0
+	}
+	return chi2, logScale
+}
+
+// log returns the log likelihood.
+func (l *likelihood) log(data, design, predicted []float64) float64 {
+	chi2, logScale := l.misfit(data, design, predicted)
+	return logScale - chi2/2
+}
+
+// tempered returns the log density of complete data under noise that is widened
+// by 1/√β. Unlike a power of the likelihood, it stays normalised.
+func (l *likelihood) tempered(data, design, predicted []float64, beta, logBeta float64) float64 {
+	chi2, logScale := l.misfit(data, design, predicted)
+	return logScale + (float64(len(data))*logBeta-beta*chi2)/2
+}
+
+const logRootTwoPi = 0.918938533204672741780329736406

@@ -1,0 +1,107 @@
+package oed
+
+import (
+	"math"
+	"slices"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/pkg/forward"
+)
+
+// A solver runs the true model for one set of parameters at a time.
+type solver struct {
+	*scene
+	sweeper      forward.Sweeper // nil if the model is none
+	designs, out [][]float64
+}
+
+func (s *scene) newSolver() *solver {
+	sweeper, _ := s.Model.(forward.Sweeper)
+	return &solver{scene: s, sweeper: sweeper}
+}
+
+// solve writes to out the observations of each experiment in designs. Those of
+// an experiment that failed are NaN.
+func (s *solver) solve(designs, params, out []float64) {
+	ne, no := len(s.Design), len(s.Observations)
+	s.designs, s.out = s.designs[:0], s.out[:0]
+	for i := range len(designs) / ne {
+		s.designs, s.out = append(s.designs, designs[i*ne:][:ne:ne]), append(s.out, out[i*no:][:no:no])
+	}
+	if s.sweeper != nil {
+		s.call(s.designs, params, s.out)
+		return
+	}
+	for i := range s.designs {
+		s.call(s.designs[i:i+1], params, s.out[i:i+1])
+	}
+}
+
+// call makes one solve, and counts it.
+func (s *solver) call(designs [][]float64, params []float64, out [][]float64) {
+	err := s.ctx.Err()
+	if err == nil {
+		s.tally.Solves++
+		if s.sweeper != nil {
+			err = s.sweeper.Sweep(s.ctx, designs, params, out)
+		} else {
+			err = s.Model.Solve(s.ctx, designs[0], params, out[0])
+		}
+	}
+	first := -1
+	for i, o := range slices.Backward(out) {
+		if err != nil || !dense.Finite(o) {
+			first = i
+			for j := range o {
+				o[j] = math.NaN()
+			}
+		}
+	}
+	if first < 0 {
+		return
+	}
+	reason := "the output is not finite"
+	if err != nil {
+		reason = err.Error()
+	}
+	s.tally.Add(Tally{Failed: 1, Failures: []Failure{{slices.Clone(designs[first]), slices.Clone(params), reason}}})
+}
+
+// solveRows answers OpSolve.
+func (s *scene) solveRows(rows dense.Matrix) dense.Matrix {
+	shared := dense.Stack(dense.Raw(s.req.Designs)).Data
+	split := rows.Cols - len(s.Parameters)
+	out := dense.New(rows.Rows, max(len(shared), split)/len(s.Design)*len(s.Observations))
+	solver := s.newSolver()
+	for i := range rows.Rows {
+		row, designs := dense.Row(rows, i), shared
+		if split > 0 {
+			designs = row[:split]
+		}
+		solver.solve(designs, row[split:], dense.Row(out, i))
+	}
+	return out
+}
+
+// parameters returns the parameters at each row of standard normal coordinates.
+func (p *Problem) parameters(z dense.Matrix) dense.Matrix {
+	m := dense.New(z.Rows, z.Cols)
+	for i := range z.Rows {
+		row := dense.Row(m, i)
+		for k, v := range dense.Row(z, i) {
+			row[k] = p.Parameters[k].Prior.FromNormal(v)
+		}
+	}
+	return m
+}
+
+// predict returns the predictions for each row of z. designs has a row of
+// experiments for each of those, or one row for all.
+func (s *scene) predict(designs, z dense.Matrix) dense.Matrix {
+	out := dense.New(z.Rows, designs.Cols/len(s.Design)*len(s.Observations))
+	params, solver := s.parameters(z), s.newSolver()
+	for i := range z.Rows {
+		solver.solve(dense.Row(designs, i%designs.Rows), dense.Row(params, i), dense.Row(out, i))
+	}
+	return out
+}

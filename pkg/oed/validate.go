@@ -1,0 +1,149 @@
+package oed
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/pkg/dirt"
+)
+
+// ErrInput is matched by every error that a study or a design itself causes.
+var ErrInput = errors.New("bad input")
+
+type inputError struct{ error }
+
+func (inputError) Is(target error) bool { return target == ErrInput }
+
+func badInput(err error) error {
+	if err == nil {
+		return nil
+	}
+	return inputError{err}
+}
+
+// Validate says what is wrong with the study, if anything.
+func (s *Study) Validate() error {
+	for _, check := range []func() error{s.Problem.validate, s.validatePlan, s.Method.validate} {
+		if err := check(); err != nil {
+			return badInput(err)
+		}
+	}
+	return nil
+}
+
+func (p *Problem) validate() error {
+	if p.Model == nil || len(p.Parameters) == 0 || len(p.Design) == 0 || len(p.Observations) == 0 {
+		return errors.New("a problem needs a model, and at least one parameter, design variable and observation")
+	}
+	for _, m := range p.Parameters {
+		if m.Prior == nil {
+			return fmt.Errorf("parameter %s has no prior", m.Name)
+		}
+		if err := m.Prior.Validate(); err != nil {
+			return fmt.Errorf("parameter %s: %w", m.Name, err)
+		}
+	}
+	for _, v := range p.Design {
+		if width := v.Range.High - v.Range.Low; width < 0 || !finite(width) {
+			return fmt.Errorf("design variable %s needs finite bounds, the lower one first", v.Name)
+		}
+	}
+	for _, o := range p.Observations {
+		if !positive(o.Noise.SD) {
+			return fmt.Errorf("observation %s needs a noise sd above 0", o.Name)
+		}
+	}
+	for _, names := range [][]string{p.parameterNames(), p.designNames(), p.observationNames()} {
+		seen := map[string]bool{"": true}
+		for _, name := range names {
+			if seen[name] {
+				return fmt.Errorf("the name %q is empty or used twice", name)
+			}
+			seen[name] = true
+		}
+	}
+	return nil
+}
+
+func (s *Study) validatePlan() error {
+	if c := s.Criterion; c != "" && c != D && c != A {
+		return fmt.Errorf("the criterion is %q; use D or A", c)
+	}
+	for i, stage := range s.Stages {
+		if len(stage) == 0 {
+			return fmt.Errorf("stage %d has no experiment", i+1)
+		}
+		for _, box := range stage {
+			if len(box) != len(s.Design) {
+				return fmt.Errorf("stage %d gives %d ranges for %d design variables", i+1, len(box), len(s.Design))
+			}
+			for k, r := range box {
+				if v := s.Design[k]; !(r.Low <= r.High && v.Range.holds(r.Low) && v.Range.holds(r.High)) {
+					return fmt.Errorf("stage %d: the range of %s must lie within %v", i+1, v.Name, v.Range)
+				}
+			}
+		}
+	}
+	for i, e := range s.Data {
+		if err := s.validateExperiment(e); err != nil {
+			return fmt.Errorf("experiment %d: %w", i+1, err)
+		}
+	}
+	if s.Truth != nil && (len(s.Truth) != len(s.Parameters) || !dense.Finite(s.Truth)) {
+		return fmt.Errorf("the truth needs a finite value for each of the %d parameters", len(s.Parameters))
+	}
+	return nil
+}
+
+func (p *Problem) validateExperiment(e Experiment) error {
+	if len(e.Design) != len(p.Design) || len(e.Data) != len(p.Observations) || !dense.Finite(e.Design) {
+		return fmt.Errorf("it needs %d finite design values and %d observations", len(p.Design), len(p.Observations))
+	}
+	for o, d := range e.Data {
+		if math.IsInf(d, 0) {
+			return fmt.Errorf("%s is infinite", p.Observations[o].Name)
+		}
+	}
+	return nil
+}
+
+func (m *Method) validate() error {
+	switch {
+	case m.Estimator != "" && m.Estimator != MapOnly:
+		return fmt.Errorf("method.estimator is %q; use map", m.Estimator)
+	case m.MaxEvaluations != 0 && m.MaxEvaluations < dirt.MinEvaluations:
+		return fmt.Errorf("method.max_evaluations must be at least %d", dirt.MinEvaluations)
+	case !(m.Hellinger >= 0 && m.Hellinger < 1):
+		return errors.New("method.hellinger must lie between 0 and 1")
+	case m.Nodes != 0 && m.Nodes < 3:
+		return errors.New("method.nodes must be at least 3")
+	case m.MaxRank < 0 || m.Samples < 0 || m.InnerSamples < 0:
+		return errors.New("method.max_rank, method.samples and method.inner_samples must be positive")
+	}
+	last := 0.0
+	for _, beta := range m.Temperatures {
+		if !(beta > last && beta <= 1) {
+			return errors.New("method.temperatures must rise within (0, 1]")
+		}
+		last = beta
+	}
+	return nil
+}
+
+// withDefaults returns a copy of the study in which nothing is left unsaid that
+// does not depend on the work itself.
+func (s *Study) withDefaults() *Study {
+	c := *s
+	if c.Criterion == "" {
+		c.Criterion = D
+	}
+	if len(c.Stages) == 0 {
+		c.Stages = []Stage{c.Batch(1)}
+	}
+	if c.Method.Estimator == "" {
+		c.Method.Estimator = MapOnly
+	}
+	return &c
+}
