@@ -36,8 +36,8 @@ type Settings struct {
 	MaxRank int
 	// Check defaults to 512 evenly spread points, which count as evaluations.
 	Check *Check
-	// Start, if set, is a right-orthonormal train of a similar function on the
-	// same bases. Its index sets save the sweeps that would find them.
+	// Start, if set, is a right-orthonormal train of a similar function.
+	// Its index sets save the sweeps that would find them.
 	Start Train
 	// Seed fixes the default Check.
 	Seed uint64

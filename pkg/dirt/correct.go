@@ -66,9 +66,9 @@ const reach = 3.3
 
 // bases returns the grids of a train. Given variables have more nodes, since no
 // layer can stretch them towards a detail.
-func (b *builder) bases() []cross.Basis {
-	bases := slices.Repeat([]cross.Basis{cross.Even(b.Nodes * 5 / 3)}, b.Map.Given)
-	return append(bases, slices.Repeat([]cross.Basis{cross.Gaussian(b.Nodes, reach)}, b.Map.Dim)...)
+func bases(m *Map, nodes int) []cross.Basis {
+	bases := slices.Repeat([]cross.Basis{cross.Even(nodes * 5 / 3)}, m.Given)
+	return append(bases, slices.Repeat([]cross.Basis{cross.Gaussian(nodes, reach)}, m.Dim)...)
 }
 
 // correct fits a train to the ratio between the target and m. It returns nil if
@@ -101,16 +101,26 @@ func (b *builder) correct(ctx context.Context, m *Map, beta float64, c compariso
 	if b.Sweep != nil {
 		settings.Progress = func(r cross.Report) { b.Sweep(len(m.Layers), r.Sweeps, r.Rank, b.Evaluations+r.Evaluations) }
 	}
-	train, report, err := cross.Approximate(ctx, f, b.bases(), settings)
-	b.Evaluations += report.Evaluations
-	if err != nil && !errors.Is(err, cross.ErrBudget) {
-		return nil, err
+	var best cross.Train
+	least := math.Sqrt2 * c.distance()
+	for nodes := b.Nodes; ; nodes = 2*nodes - 1 {
+		train, report, err := cross.Approximate(ctx, f, bases(m, nodes), settings)
+		b.Evaluations += report.Evaluations
+		settings.MaxEvaluations -= report.Evaluations
+		if err != nil && !errors.Is(err, cross.ErrBudget) {
+			return nil, err
+		}
+		if err == nil && report.Error < least {
+			best, least = orthonormalised(train), report.Error
+		}
+		// A train that stalls cheaply lacks nodes, not rank.
+		if report.Status != cross.Stalled || report.Rank == b.MaxRank || settings.MaxEvaluations < 2*report.Evaluations || nodes > 2*b.Nodes {
+			break
+		}
+		settings.Start = best
 	}
-	if err != nil || report.Error >= math.Sqrt2*c.distance() {
+	if best == nil {
 		return nil, nil
 	}
-	if train = orthonormalised(train); train == nil {
-		return nil, nil
-	}
-	return newSquared(train, max(0.05*report.Error*report.Error, 1e-8), m.Given), nil
+	return newSquared(best, max(0.05*least*least, 1e-8), m.Given), nil
 }
