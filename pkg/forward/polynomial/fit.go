@@ -1,0 +1,153 @@
+package polynomial
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/sparse"
+)
+
+// Solves holds finite results of the true model, one solve a row.
+type Solves struct {
+	// Designs is nil if the space has a grid.
+	Designs    *mat.Dense
+	Parameters *mat.Dense
+	// Outputs lists the outputs at each design of the grid in turn, if there is one.
+	Outputs *mat.Dense
+	// RowScale and ColumnScale multiply the residuals of Outputs, so that they are
+	// in units of what matters. They must be positive.
+	RowScale, ColumnScale []float64
+}
+
+// maxTerms bounds the size of a polynomial, and so the time of a prediction.
+const maxTerms = 1200
+
+// Fit returns the surrogate of the solves. It has at most a third as many terms.
+// An earlier surrogate on the same space, if not nil, gives it a start.
+func Fit(space Space, solves Solves, earlier *Surrogate) (*Surrogate, error) {
+	z, y := dense.Raw(solves.Parameters), dense.Stack(dense.Raw(solves.Outputs))
+	if z.Rows == 0 || y.Rows != z.Rows || len(solves.RowScale) != y.Rows || len(solves.ColumnScale) != y.Cols ||
+		z.Cols != len(space.Flat) || y.Cols != space.gridSize()*space.Outputs || !dense.Finite(y.Data) {
+		return nil, errors.New("polynomial: the solves are missing, not finite or of the wrong size")
+	}
+	s := &Surrogate{space: space}
+	f := fitting{Surrogate: s, z: z, designs: dense.Raw(solves.Designs), scale: solves.RowScale}
+	f.y = s.compress(y, solves)
+	settings := sparse.Settings{MaxTerms: min(max(z.Rows/3, 1), maxTerms), Candidates: 4000, Penalty: 5}
+	if f.y.Rows > 3 {
+		settings.Penalty = 3.5 // chance gains vary less over many outputs
+	}
+	if space.Nodes == 0 {
+		s.kinks = make([]float64, len(space.Low))
+	}
+	if earlier != nil {
+		copy(s.kinks, earlier.kinks)
+		settings.Start = earlier.poly.Terms[1:]
+	}
+	f.findKinks()
+	s.poly = sparse.Fit(f.table(z.Rows), f.y, f.scale, settings)
+	return s, nil
+}
+
+// compress sets the mix, and returns what the polynomial must fit, with a row
+// for each of its outputs: the principal components of the scaled outputs y.
+func (s *Surrogate) compress(y dense.Matrix, solves Solves) dense.Matrix {
+	mean := make([]float64, y.Cols)
+	for i := range y.Rows {
+		floats.Mul(dense.Row(y, i), solves.ColumnScale)
+		floats.AddScaled(mean, 1/float64(y.Rows), dense.Row(y, i))
+	}
+	// Taking out the mean keeps the digits of the rest. It returns as one more
+	// output, a constant.
+	weighted := dense.New(y.Rows, y.Cols)
+	for i, w := range solves.RowScale {
+		floats.Sub(dense.Row(y, i), mean)
+		floats.ScaleTo(dense.Row(weighted, i), w, dense.Row(y, i))
+	}
+	values, v := dense.Singular(weighted)
+	negligible := 1e-3 * floats.Norm(solves.RowScale, 2) * math.Sqrt(float64(s.space.gridSize()))
+	v = dense.Block(v, 0, v.Rows, 0, max(dense.Truncate(values, negligible), 1))
+
+	components := dense.Stack(dense.Transpose(v), dense.View(1, y.Cols, mean))
+	s.mix = dense.New(components.Rows, y.Cols)
+	for r := range components.Rows {
+		for j, c := range dense.Row(components, r) {
+			node, output := j/s.space.Outputs, j%s.space.Outputs
+			dense.Row(s.mix, r)[output*s.space.gridSize()+node] = c / solves.ColumnScale[j]
+		}
+	}
+	return dense.Stack(dense.Transpose(dense.Mul(y, v)), dense.View(1, y.Rows, slices.Repeat([]float64{1}, y.Rows)))
+}
+
+// A fitting is a surrogate with the solves that it is being fitted to.
+type fitting struct {
+	*Surrogate
+	z, designs, y dense.Matrix
+	scale         []float64
+}
+
+// table returns every basis function at the first n solves.
+func (f fitting) table(n int) sparse.Table {
+	table := newTable(f.maxDegrees(), n)
+	f.fillParameters(table, dense.Block(f.z, 0, n, 0, f.z.Cols))
+	f.fillDesign(table, f.designs, n)
+	return table
+}
+
+// findKinks looks in each design variable for a jump of the slope, where a
+// polynomial would converge slowly and round off an optimum. It keeps one that
+// cuts the error of a small fit to a third.
+func (f fitting) findKinks() {
+	n := min(f.z.Rows, 256)
+	if len(f.kinks) == 0 || n < 96 {
+		return
+	}
+	y, scale := dense.Stack(dense.Block(f.y, 0, f.y.Rows, 0, n)), f.scale[:n]
+	misfit := func() float64 {
+		table := f.table(n)
+		for k := range f.kinks {
+			table[len(f.space.Flat)+2*k].Rows = 6 // a high degree would mimic the kink
+		}
+		p := sparse.Fit(table, y, scale, sparse.Settings{MaxTerms: 32, Candidates: 100, Penalty: 5})
+		terms := dense.New(len(p.Terms), n)
+		for i, t := range p.Terms {
+			t.Eval(dense.Row(terms, i), table)
+		}
+		residual := dense.TMul(p.Coefficients, terms)
+		floats.Sub(residual.Data, y.Data)
+		for o := range residual.Rows {
+			floats.Mul(dense.Row(residual, o), scale)
+		}
+		return floats.Norm(residual.Data, 2)
+	}
+	for k := range f.kinks {
+		smooth := misfit()
+		if f.kinks[k] > 0 || smooth < 1e-3*floats.Norm(scale, 2) {
+			continue
+		}
+		best, least := 0.0, smooth
+		try := func(at float64) {
+			f.kinks[k] = at
+			if m := misfit(); m < least {
+				best, least = at, m
+			}
+		}
+		const places = 20
+		for j := 1; j < places; j++ {
+			try(float64(j) / places)
+		}
+		for step := 0.5 / places; step > 1e-5 && least < 0.8*smooth; step /= 2 {
+			centre := best
+			try(centre - step)
+			try(centre + step)
+		}
+		if f.kinks[k] = 0; least < smooth/3 {
+			f.kinks[k] = best
+		}
+	}
+}
