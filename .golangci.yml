@@ -15,11 +15,14 @@ linters:
     - usestdlibvars
     - wastedassign
   settings:
+    staticcheck:
+      checks: [all, -QF*, -ST1000, -ST1003] # revive checks the comments; mathematics picks the names
     revive:
       rules:
         - name: error-return
         - name: error-strings
         - name: exported
+          arguments: [disable-checks-on-constants]
         - name: indent-error-flow
         - name: package-comments
         - name: receiver-naming

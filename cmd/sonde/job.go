@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"sync"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -91,12 +92,10 @@ func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobT
 	if o.workers > 0 {
 		// The slots outlast an interrupt, so that the job stops its own tasks.
 		working, stop := context.WithCancel(context.WithoutCancel(ctx))
-		stopped := make(chan error, 1)
-		go func() { stopped <- p.worker().Run(working) }()
-		defer func() {
-			stop()
-			<-stopped // its one error, a lost broker, is the task's too
-		}()
+		var slots sync.WaitGroup
+		slots.Go(func() { _ = p.worker().Run(working) }) // its one error, a lost broker, is the task's too
+		defer slots.Wait()
+		defer stop()
 	}
 	c := &coordinator.Coordinator{Queue: p.queue.Load(), Metrics: p.metrics, Progress: p.progress.Event, Log: p.progress.Log}
 	return task(ctx, c, job, record)

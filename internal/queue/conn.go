@@ -129,6 +129,10 @@ func (c *Conn) Close() {
 		if c.nc.IsConnected() {
 			_ = c.nc.FlushTimeout(callTimeout) // peers cope with any message being lost
 		}
+		if c.broker != nil && c.js != nil && c.nc.IsConnected() {
+			// A broker that stops with pulls waiting sleeps for 50 ms first.
+			_ = c.js.DeleteStream(context.Background(), streamName)
+		}
 		c.nc.Close()
 	}
 	if c.broker != nil {

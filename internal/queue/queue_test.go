@@ -17,7 +17,7 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-const testBeat = 50 * time.Millisecond
+const testBeat = 100 * time.Millisecond
 
 func must(t testing.TB, err error) {
 	t.Helper()
@@ -78,12 +78,16 @@ func openRig(t *testing.T, c *Conn, url string) *rig {
 // worker serves on a connection of its own. stop drains it and waits.
 func (r *rig) worker(slots int, grace time.Duration, h Handler) (c *Conn, stop func()) {
 	c = connect(r.t, Config{URL: r.url})
+	return c, serve(r.t, c, slots, grace, h)
+}
+
+func serve(t testing.TB, c *Conn, slots int, grace time.Duration, h Handler) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var serving sync.WaitGroup
 	serving.Go(func() { _ = c.Serve(ctx, slots, grace, h) })
 	stop = func() { cancel(); serving.Wait() }
-	r.t.Cleanup(stop)
-	return c, stop
+	t.Cleanup(stop)
+	return stop
 }
 
 // start begins a task. wait returns every answer that was accepted, joined.
@@ -180,7 +184,7 @@ func TestManySlots(t *testing.T) {
 	r := openRig(t, c, "")
 	var all sync.WaitGroup
 	all.Add(slots)
-	go c.Serve(t.Context(), slots, 0, func(ctx context.Context, task *Task) ([]byte, error) {
+	serve(t, c, slots, 0, func(ctx context.Context, task *Task) ([]byte, error) {
 		all.Done()
 		all.Wait()
 		return upper(ctx, task)
@@ -450,7 +454,7 @@ func BenchmarkRoundTrip(b *testing.B) {
 			s, err := c.Open(b.Context(), nil, func(Outcome) {})
 			must(b, err)
 			defer s.Close()
-			go c.Serve(b.Context(), 1, 0, func(_ context.Context, t *Task) ([]byte, error) { return t.Payload, nil })
+			serve(b, c, 1, 0, func(_ context.Context, t *Task) ([]byte, error) { return t.Payload, nil })
 			payload := make([]byte, size)
 			var times []time.Duration
 			for b.Loop() {

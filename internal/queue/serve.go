@@ -94,9 +94,15 @@ func (w *crew) runSlot(ctx context.Context) {
 		return
 	}
 	pull := fmt.Appendf(nil, `{"batch":1,"expires":%d}`, 2*beat)
+	// A job on this process's broker makes the queue within a moment.
+	delay := 100 * time.Microsecond
+	backOff := func() {
+		w.conn.pause(ctx, delay)
+		delay = min(delay*3/2, beat/10)
+	}
 	for ctx.Err() == nil && w.conn.closed.Err() == nil {
 		if !nc.IsConnected() || nc.PublishRequest(pullSubject, inbox.Subject, pull) != nil {
-			w.conn.pause(ctx, beat/10)
+			backOff()
 			continue
 		}
 		wait, cancel := context.WithTimeout(ctx, 3*beat)
@@ -108,7 +114,7 @@ func (w *crew) runSlot(ctx context.Context) {
 			w.take(msg)
 		case err == nil && msg.Header.Get("Status") == expired, errors.Is(err, context.DeadlineExceeded):
 		default: // there is no queue yet, or it is moving
-			w.conn.pause(ctx, beat/10)
+			backOff()
 		}
 	}
 	w.closeInbox(inbox)
