@@ -59,7 +59,8 @@ func (c *Coordinator) Run(ctx context.Context, job Job, record store.Record) (*R
 		return nil, err
 	}
 	result := &Result{job.Name, *found}
-	return result, errors.Join(err, Export(context.WithoutCancel(ctx), record, ResultFile, result))
+	ctx = context.WithoutCancel(ctx)
+	return result, errors.Join(err, ExportFailures(ctx, record, &job.Study.Problem, found.Failures), Export(ctx, record, ResultFile, result))
 }
 
 // An Evaluation holds the scores of given designs.

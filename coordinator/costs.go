@@ -25,18 +25,20 @@ const (
 
 // A class holds requests whose rows cost about the same.
 type class struct {
-	op              oed.Op
-	density         oed.Density
-	criterion       oed.Criterion
-	estimator       oed.Estimator
-	outer, inner    int
-	layers, history int
+	op                 oed.Op
+	density            oed.Density
+	criterion          oed.Criterion
+	estimator          oed.Estimator
+	outer, inner, pool int
+	surrogate, probe   bool
+	layers, history    int
 }
 
 func classOf(req *oed.Request) class {
 	c := class{
 		op: req.Op, density: req.Density, criterion: req.Criterion, estimator: req.Estimator,
-		outer: req.Outer, inner: req.Inner, history: rowsOf(req.History),
+		outer: req.Outer, inner: req.Inner, pool: req.Pool, surrogate: req.Surrogate != nil, probe: req.Probe,
+		history: rowsOf(req.History),
 	}
 	for _, m := range []*dirt.Map{req.Map, req.Prior} {
 		if m != nil {
@@ -54,7 +56,12 @@ func rowsOf(m *mat.Dense) int {
 }
 
 // cellsPerRow returns the number of designs at which each row is evaluated.
-func cellsPerRow(req *oed.Request) float64 { return float64(max(rowsOf(req.Designs), 1)) }
+func cellsPerRow(req *oed.Request) float64 {
+	if req.Op == oed.OpScore {
+		return float64(min(max(rowsOf(req.Designs), 1), oed.DesignsPerRow))
+	}
+	return float64(max(rowsOf(req.Designs), 1))
+}
 
 // A cost is what one row takes at one design.
 type cost struct {

@@ -104,7 +104,7 @@ func TestRowsAndFailuresKeepTheirOrder(t *testing.T) {
 			t.Fatalf("row %d is %v", i, got)
 		}
 	}
-	if resp.Solves != rows || resp.Failed != 10 || len(resp.Failures) != 10 {
+	if resp.Solves != rows+20 || resp.Retries != 20 || resp.Failed != 10 || len(resp.Failures) != 10 {
 		t.Fatalf("tally %+v", resp.Tally)
 	}
 	for i, f := range resp.Failures {
@@ -159,7 +159,7 @@ func TestDroppedLayersLeaveTheBroker(t *testing.T) {
 	share := func(peak float64) *dirt.Layer {
 		l, err := dirt.NewLayer(cross.Train{{Grid: cross.Grid{0.1, 0.5, 0.9}, Left: 1, Right: 1, Data: []float64{1, peak, 1}}}, 0, 0.01)
 		must(t, err)
-		_, err = namer{t.Context(), farm.shared}.NameLayer(l)
+		_, err = namer{t.Context(), farm.shared}.NamePart(l)
 		must(t, err)
 		return l
 	}
@@ -167,7 +167,7 @@ func TestDroppedLayersLeaveTheBroker(t *testing.T) {
 	share(3)
 	runtime.GC()
 	last := share(4)
-	if n := len(farm.shared.layers); n != 2 {
+	if n := len(farm.shared.parts); n != 2 {
 		t.Errorf("%d layers are shared, want 2", n)
 	}
 	runtime.KeepAlive([]*dirt.Layer{kept, last})

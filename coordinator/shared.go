@@ -2,26 +2,28 @@ package coordinator
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"weak"
 
 	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/pkg/codec"
 	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 )
 
-// shared tracks the layers that lie in the broker. It holds them weakly: a
-// layer that the study has dropped leaves the broker too, so that a job of many
+// shared tracks the layers and surrogates that lie in the broker. It holds them weakly: a
+// part that the study has dropped leaves the broker too, so that a job of many
 // stages does not fill it.
 type shared struct {
 	session *queue.Session
 
-	mu     sync.Mutex
-	layers map[weak.Pointer[dirt.Layer]]*queue.Blob
+	mu    sync.Mutex
+	parts map[weakPart]*queue.Blob
 }
 
 func newShared(session *queue.Session) *shared {
-	return &shared{session: session, layers: map[weak.Pointer[dirt.Layer]]*queue.Blob{}}
+	return &shared{session: session, parts: map[weakPart]*queue.Blob{}}
 }
 
 // A namer is the codec.Namer of one request.
@@ -30,28 +32,56 @@ type namer struct {
 	*shared
 }
 
-func (n namer) NameLayer(l *dirt.Layer) (string, error) {
+// A weakPart names a part without keeping it. It is comparable.
+type weakPart interface{ part() codec.Part }
+
+type weakTo[T any, P interface {
+	*T
+	codec.Part
+}] struct{ weak.Pointer[T] }
+
+func (w weakTo[T, P]) part() codec.Part {
+	if p := w.Value(); p != nil {
+		return P(p)
+	}
+	return nil
+}
+
+func weaken(p codec.Part) (weakPart, error) {
+	switch p := p.(type) {
+	case *dirt.Layer:
+		return weakTo[dirt.Layer, *dirt.Layer]{weak.Make(p)}, nil
+	case *polynomial.Surrogate:
+		return weakTo[polynomial.Surrogate, *polynomial.Surrogate]{weak.Make(p)}, nil
+	}
+	return nil, fmt.Errorf("a %T cannot be shared", p)
+}
+
+func (n namer) NamePart(p codec.Part) (string, error) {
+	key, err := weaken(p)
+	if err != nil {
+		return "", err
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	key := weak.Make(l)
-	if blob := n.layers[key]; blob != nil {
+	if blob := n.parts[key]; blob != nil {
 		return blob.Digest, nil
 	}
-	for old, blob := range n.layers {
-		if old.Value() == nil {
+	for old, blob := range n.parts {
+		if old.part() == nil {
 			n.session.Unshare(n.ctx, blob)
-			delete(n.layers, old)
+			delete(n.parts, old)
 		}
 	}
 	blob, err := n.session.Share(n.ctx, func() ([]byte, error) {
-		if l := key.Value(); l != nil {
-			return codec.EncodeLayer(l)
+		if p := key.part(); p != nil {
+			return codec.EncodePart(p)
 		}
 		return nil, nil
 	})
 	if err != nil {
 		return "", err
 	}
-	n.layers[key] = blob
+	n.parts[key] = blob
 	return blob.Digest, nil
 }

@@ -8,84 +8,83 @@ import (
 
 	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/pkg/codec"
-	"github.com/sonde-oed/sonde/pkg/dirt"
 )
 
-type layerKey struct{ session, digest string }
+type partKey struct{ session, digest string }
 
-// A cachedLayer is fetched once, however many slots ask for it meanwhile.
-type cachedLayer struct {
-	get  func() (*dirt.Layer, error)
+// A cachedPart is fetched once, however many slots ask for it meanwhile.
+type cachedPart struct {
+	get  func() (codec.Part, error)
 	size int
 }
 
-// A layerCache keeps the layers used last, up to a total encoded size.
-type layerCache struct {
+// A partCache keeps the parts used last, up to a total encoded size.
+type partCache struct {
 	mu          sync.Mutex
-	layers      *simplelru.LRU[layerKey, *cachedLayer]
+	parts       *simplelru.LRU[partKey, *cachedPart]
 	size, limit int
 }
 
-func newLayerCache(limit int) *layerCache {
-	c := &layerCache{limit: limit}
+func newPartCache(limit int) *partCache {
+	c := &partCache{limit: limit}
 	// The one error is for a count that is not positive.
-	c.layers, _ = simplelru.NewLRU(math.MaxInt, func(_ layerKey, l *cachedLayer) { c.size -= l.size })
+	c.parts, _ = simplelru.NewLRU(math.MaxInt, func(_ partKey, l *cachedPart) { c.size -= l.size })
 	return c
 }
 
-func (c *layerCache) get(key layerKey, fetch func() ([]byte, error)) (*dirt.Layer, error) {
+func (c *partCache) get(key partKey, fetch func() ([]byte, error)) (codec.Part, error) {
 	c.mu.Lock()
-	entry, ok := c.layers.Get(key)
+	entry, ok := c.parts.Get(key)
 	if !ok {
-		entry = &cachedLayer{}
-		entry.get = sync.OnceValues(func() (l *dirt.Layer, err error) {
+		entry = &cachedPart{}
+		entry.get = sync.OnceValues(func() (l codec.Part, err error) {
 			frame, err := fetch()
 			if err == nil {
-				l, err = codec.DecodeLayer(frame)
+				l, err = codec.DecodePart(frame)
 			}
 			c.settle(key, entry, len(frame), err)
 			return l, err
 		})
-		c.layers.Add(key, entry)
+		c.parts.Add(key, entry)
 	}
 	c.mu.Unlock()
 	return entry.get()
 }
 
-// settle counts a fetched layer against the limit, or drops one that failed.
-func (c *layerCache) settle(key layerKey, entry *cachedLayer, size int, err error) {
+// settle counts a fetched part against the limit, or drops one that failed.
+func (c *partCache) settle(key partKey, entry *cachedPart, size int, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if held, _ := c.layers.Peek(key); held != entry {
+	if held, _ := c.parts.Peek(key); held != entry {
 		return
 	}
 	if err != nil {
-		c.layers.Remove(key)
+		c.parts.Remove(key)
 		return
 	}
 	entry.size, c.size = size, c.size+size
 	for c.size > c.limit {
-		c.layers.RemoveOldest()
+		c.parts.RemoveOldest()
 	}
 }
 
-func (c *layerCache) forget(session string) {
+func (c *partCache) forget(session string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, key := range c.layers.Keys() {
+	for _, key := range c.parts.Keys() {
 		if key.session == session {
-			c.layers.Remove(key)
+			c.parts.Remove(key)
 		}
 	}
 }
 
 // A finder is the codec.Finder of one task.
 type finder struct {
-	cache *layerCache
+	cache *partCache
 	task  *queue.Task
 }
 
-func (f finder) FindLayer(digest string) (*dirt.Layer, error) {
+func (f finder) FindPart(digest string) (codec.Part, error) {
 	// Other tasks may wait for this fetch, so it lasts as long as their session.
-	return f.cache.get(layerKey{f.task.Session, digest}, func() ([]byte, error) { return f.task.Fetch(f.task.Ended, digest) })
+	return f.cache.get(partKey{f.task.Session, digest}, func() ([]byte, error) { return f.task.Fetch(f.task.Ended, digest) })
 }

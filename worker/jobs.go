@@ -13,7 +13,7 @@ import (
 // A shift is the state of one call of Run.
 type shift struct {
 	*Worker
-	layers   *layerCache
+	parts    *partCache
 	retiring sync.WaitGroup
 
 	mu   sync.Mutex
@@ -78,7 +78,7 @@ func (s *shift) retire(session string, j *job) {
 	s.mu.Unlock()
 	j.inUse.Lock()
 	defer j.inUse.Unlock()
-	s.layers.forget(session)
+	s.parts.forget(session)
 	if j.study == nil {
 		return
 	}

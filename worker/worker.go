@@ -32,7 +32,7 @@ type Worker struct {
 	Slots int
 	// Grace is the time that running tasks get to finish when the worker stops.
 	Grace time.Duration
-	// CacheSize bounds the encoded size of the layers kept between tasks.
+	// CacheSize bounds the encoded size of the parts kept between tasks.
 	CacheSize int
 }
 
@@ -41,7 +41,7 @@ type Worker struct {
 func (w *Worker) Run(ctx context.Context) error {
 	w.Metrics.AddSlots(w.Slots)
 	defer w.Metrics.AddSlots(-w.Slots)
-	s := &shift{Worker: w, jobs: map[string]*job{}, layers: newLayerCache(cmp.Or(w.CacheSize, DefaultCacheSize))}
+	s := &shift{Worker: w, jobs: map[string]*job{}, parts: newPartCache(cmp.Or(w.CacheSize, DefaultCacheSize))}
 	defer s.retiring.Wait()
 	return w.Queue.Serve(ctx, w.Slots, w.Grace, s.handle)
 }
@@ -72,7 +72,7 @@ func (s *shift) compute(ctx context.Context, task *queue.Task) (answer []byte, e
 	if err != nil {
 		return nil, err
 	}
-	req, err := codec.DecodeRequest(task.Payload, finder{s.layers, task})
+	req, err := codec.DecodeRequest(task.Payload, finder{s.parts, task})
 	if err != nil {
 		return nil, unreadable{err}
 	}

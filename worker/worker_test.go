@@ -140,15 +140,15 @@ func TestBadTasksDoNotStopAWorker(t *testing.T) {
 	must(t, r.solve(s, nil))
 }
 
-func TestLayerCache(t *testing.T) {
+func TestPartCache(t *testing.T) {
 	layer, err := dirt.NewLayer(cross.Train{{Grid: cross.Grid{0.1, 0.5, 0.9}, Left: 1, Right: 1, Data: []float64{1, 2, 1}}}, 0, 0.01)
 	must(t, err)
-	frame, err := codec.EncodeLayer(layer)
+	frame, err := codec.EncodePart(layer)
 	must(t, err)
-	cache, fetched := newLayerCache(2*len(frame)), ""
+	cache, fetched := newPartCache(2*len(frame)), ""
 	get := func(names string) {
 		for _, name := range strings.Split(names, "") {
-			_, err := cache.get(layerKey{"job", name}, func() ([]byte, error) {
+			_, err := cache.get(partKey{"job", name}, func() ([]byte, error) {
 				if fetched += name; name == "x" {
 					return frame[1:], nil
 				}

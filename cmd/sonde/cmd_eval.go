@@ -38,7 +38,7 @@ func runEval(cmd *cobra.Command, opts evalOptions, path string) error {
 	if err != nil {
 		return err
 	}
-	names := slices.Repeat(designNames(&file.Study.Problem), len(file.Study.Stages[0]))
+	names := slices.Repeat(file.Study.DesignNames(), len(file.Study.Stages[0]))
 	designs := make([][]float64, len(opts.designs))
 	for i, list := range opts.designs {
 		if designs[i], err = parseNumbers("design", list, names); err != nil {
@@ -50,7 +50,7 @@ func runEval(cmd *cobra.Command, opts evalOptions, path string) error {
 		if scores, err = c.Evaluate(ctx, job, designs); err != nil || record == nil {
 			return err
 		}
-		return coordinator.Export(ctx, record, "eval.json", scores)
+		return errors.Join(coordinator.ExportFailures(ctx, record, &job.Study.Problem, scores.Failures), coordinator.Export(ctx, record, "eval.json", scores))
 	})
 	if scores == nil {
 		return err

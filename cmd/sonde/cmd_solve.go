@@ -37,11 +37,11 @@ func runSolve(cmd *cobra.Command, opts solveOptions, path string) error {
 	if err != nil {
 		return err
 	}
-	design, err := parseNumbers("design", opts.design, designNames(&file.Study.Problem))
+	design, err := parseNumbers("design", opts.design, file.Study.DesignNames())
 	if err != nil {
 		return err
 	}
-	params, err := parseNumbers("params", opts.params, parameterNames(&file.Study.Problem))
+	params, err := parseNumbers("params", opts.params, file.Study.ParameterNames())
 	if err != nil {
 		return err
 	}

@@ -4,8 +4,6 @@ import (
 	"math"
 	"strconv"
 	"strings"
-
-	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
 // parseNumbers reads a flag's list of one finite number for each name.
@@ -24,18 +22,4 @@ func parseNumbers(flag, list string, names []string) ([]float64, error) {
 		values[i] = v
 	}
 	return values, nil
-}
-
-func designNames(p *oed.Problem) (names []string) {
-	for _, v := range p.Design {
-		names = append(names, v.Name)
-	}
-	return names
-}
-
-func parameterNames(p *oed.Problem) (names []string) {
-	for _, m := range p.Parameters {
-		names = append(names, m.Name)
-	}
-	return names
 }

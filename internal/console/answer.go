@@ -17,7 +17,11 @@ func Result(r *oed.Result) string {
 			title = fmt.Sprintf("Stage %d, best design", i+1)
 		}
 		writeScored(&b, title, stage.Design, stage.Score)
+		for _, other := range stage.RunnersUp {
+			writeScored(&b, "As good, within the error", other.Design, other.Score)
+		}
 		writeMap(&b, "  ", stage.Map)
+		writeSurrogate(&b, "  ", stage.Surrogate)
 	}
 	writeEnd(&b, r.Warnings, r.Cost)
 	return b.String()
@@ -30,6 +34,7 @@ func Evaluation(e *oed.Evaluation) string {
 		writeScored(&b, "Design", d.Design, d.Score)
 	}
 	writeMap(&b, "", e.Map)
+	writeSurrogate(&b, "", e.Surrogate)
 	writeEnd(&b, e.Warnings, e.Cost)
 	return b.String()
 }
@@ -75,6 +80,12 @@ func settings(experiment oed.Values) string {
 func writeMap(b *strings.Builder, indent string, m *oed.MapInfo) {
 	if m != nil {
 		fmt.Fprintf(b, "%sMap: Hellinger distance %.2g, %s, rank %d\n", indent, m.Hellinger, count(m.Layers, "layer"), m.MaxRank)
+	}
+}
+
+func writeSurrogate(b *strings.Builder, indent string, s *oed.SurrogateInfo) {
+	if s != nil {
+		fmt.Fprintf(b, "%sSurrogate: off by %.2g noise sd, from %s\n", indent, s.Error, count(s.Solves, "solve"))
 	}
 }
 

@@ -35,6 +35,7 @@ var sections = []struct {
 	{[]string{"batch", "stages"}, (*builder).readStages},
 	{[]string{"data"}, (*builder).readData},
 	{[]string{"truth"}, (*builder).readTruth},
+	{[]string{"failures"}, (*builder).readFailures},
 	{[]string{"method"}, (*builder).readMethod},
 }
 

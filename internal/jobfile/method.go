@@ -14,6 +14,10 @@ var methodKeys = map[string]func(field, *oed.Method){
 	"estimator": func(f field, m *oed.Method) {
 		m.Estimator = oed.Estimator(f.choice(string(oed.Refined), string(oed.MapOnly), string(oed.Nested)))
 	},
+	"surrogate": func(f field, m *oed.Method) {
+		m.Surrogate = oed.SurrogateKind(f.choice(string(oed.AutoSurrogate), string(oed.NoSurrogate), string(oed.Polynomial)))
+	},
+	"max_solves":      func(f field, m *oed.Method) { m.MaxSolves = f.integer(oed.MinSolves, math.MaxInt32) },
 	"max_evaluations": func(f field, m *oed.Method) { m.MaxEvaluations = f.integer(dirt.MinEvaluations, math.MaxInt32) },
 	"hellinger":       func(f field, m *oed.Method) { m.Hellinger = readHellinger(f) },
 	"max_rank":        func(f field, m *oed.Method) { m.MaxRank = f.integer(1, 256) },
@@ -32,8 +36,29 @@ func (b *builder) readMethod() {
 			b.validate(f)
 		}
 	}
-	if !slices.ContainsFunc(method.children, func(n *node) bool { return n.kind != nullKind }) {
-		method.kind = nullKind
+	method.dropIfEmpty()
+}
+
+// dropIfEmpty makes a section without settings the same as none.
+func (f field) dropIfEmpty() {
+	if !slices.ContainsFunc(f.children, func(n *node) bool { return n.kind != nullKind }) {
+		f.kind = nullKind
+	}
+}
+
+func (b *builder) readFailures() {
+	section := b.root.get("failures").optionalObject("{retries: 2, max_fraction: 0.01}", "retries", "max_fraction")
+	policy := oed.DefaultFailurePolicy()
+	if f := section.get("retries"); f.given() {
+		policy.Retries = f.integer(0, 100)
+	}
+	if f := section.get("max_fraction"); f.given() {
+		if policy.MaxFraction = f.number(); policy.MaxFraction < 0 || policy.MaxFraction > 1 {
+			f.fail(fmt.Sprintf("%g is not a fraction between 0 and 1", policy.MaxFraction), "write 0.05 for 5%")
+		}
+	}
+	if section.dropIfEmpty(); section.given() {
+		b.study.Failures = &policy
 	}
 }
 

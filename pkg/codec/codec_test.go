@@ -23,6 +23,7 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/cross"
 	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
@@ -33,12 +34,12 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-// shelf names layers by their place on it.
-type shelf []*dirt.Layer
+// shelf names parts by their place on it.
+type shelf []Part
 
-func (s shelf) NameLayer(l *dirt.Layer) (string, error) { return strconv.Itoa(slices.Index(s, l)), nil }
+func (s shelf) NamePart(l Part) (string, error) { return strconv.Itoa(slices.Index(s, l)), nil }
 
-func (s shelf) FindLayer(name string) (*dirt.Layer, error) {
+func (s shelf) FindPart(name string) (Part, error) {
 	if i, err := strconv.Atoi(name); err == nil && i >= 0 && i < len(s) {
 		return s[i], nil
 	}
@@ -54,14 +55,16 @@ func layer(peak float64) *dirt.Layer {
 }
 
 var (
-	layers   = shelf{layer(2), layer(5)}
-	twoLayer = must(dirt.NewMap(0, 2, layers...))
-	request  = &oed.Request{
-		Spec:    oed.Spec{Op: oed.OpDensity, Beta: 1.0 / 3, Stage: oed.Stage{{{Low: 0.1, High: 1e300}}}},
-		Map:     twoLayer,
-		Prior:   must(dirt.NewMap(1, 3)),
-		History: mat.NewDense(1, 2, []float64{7, 8}),
-		Rows:    mat.NewDense(3, 2, []float64{1, 2, 3, 4, 5, 6}),
+	twoLayer  = must(dirt.NewMap(0, 2, layer(2), layer(5)))
+	surrogate = must(polynomial.FromArrays([][]float64{{1, 0}, {0}, {1}, {0}, {1}, {0}, {3}, {2}}))
+	layers    = shelf{twoLayer.Layers[0], twoLayer.Layers[1], surrogate}
+	request   = &oed.Request{
+		Spec:      oed.Spec{Op: oed.OpDensity, Beta: 1.0 / 3, Stage: oed.Stage{{{Low: 0.1, High: 1e300}}}},
+		Map:       twoLayer,
+		Surrogate: surrogate,
+		Prior:     must(dirt.NewMap(1, 3)),
+		History:   mat.NewDense(1, 2, []float64{7, 8}),
+		Rows:      mat.NewDense(3, 2, []float64{1, 2, 3, 4, 5, 6}),
 	}
 	response = &oed.Response{
 		Rows:  mat.NewDense(3, 1, []float64{0.1, 0.2, 0.3}),
@@ -76,7 +79,7 @@ var forms = []struct {
 }{
 	{must(EncodeRequest(request, layers)), func(b []byte) error { _, err := DecodeRequest(b, layers); return err }},
 	{must(EncodeResponse(response, 0)), func(b []byte) error { _, _, err := DecodeResponse(b, 3); return err }},
-	{must(EncodeLayer(layers[0])), func(b []byte) error { _, err := DecodeLayer(b); return err }},
+	{must(EncodePart(layers[0])), func(b []byte) error { _, err := DecodePart(b); return err }},
 	{must(EncodeMap(twoLayer)), func(b []byte) error { _, err := DecodeMap(b); return err }},
 }
 
@@ -88,7 +91,7 @@ func TestRequest(t *testing.T) {
 
 // A field that is added to a request or a response must be added to its form.
 func TestEveryFieldTravels(t *testing.T) {
-	if n := reflect.TypeFor[oed.Request]().NumField(); n != 1+len(maps(request))+len(matrices(request)) {
+	if n := reflect.TypeFor[oed.Request]().NumField(); n != 2+len(maps(request))+len(matrices(request)) {
 		t.Errorf("a request has %d fields, and its form lacks some", n)
 	}
 	if n := reflect.TypeFor[oed.Response]().NumField(); n != 2 {
@@ -132,7 +135,7 @@ func TestErrors(t *testing.T) {
 func TestDecodedMapsAgreeToTheBit(t *testing.T) {
 	points := mat.NewDense(2, 2, []float64{0.3, 0.8, 0.02, 0.55})
 	wantX, wantLog := twoLayer.Forward(points)
-	byLayer := must(dirt.NewMap(0, 2, must(DecodeLayer(forms[2].frame)), layers[1]))
+	byLayer := must(dirt.NewMap(0, 2, must(DecodePart(forms[2].frame)).(*dirt.Layer), twoLayer.Layers[1]))
 	for _, m := range []*dirt.Map{must(DecodeMap(forms[3].frame)), byLayer} {
 		if x, log := m.Forward(points); !mat.Equal(x, wantX) || !slices.Equal(log, wantLog) {
 			t.Errorf("densities %v, want %v", log, wantLog)
@@ -177,7 +180,7 @@ func unsealed(frame []byte) []byte { return bytes.Clone(frame[:len(frame)-checks
 func TestAnotherVersion(t *testing.T) {
 	b := unsealed(forms[2].frame)
 	b[len(b)-len(magic)-1] = Version + 1
-	if _, err := DecodeLayer(appendChecksum(b)); !errors.Is(err, ErrVersion) {
+	if _, err := DecodePart(appendChecksum(b)); !errors.Is(err, ErrVersion) {
 		t.Error(err)
 	}
 }
@@ -239,7 +242,7 @@ func TestAllocationIsBounded(t *testing.T) {
 	}
 	failures := `{"tally":{"failures":[` + strings.Repeat("{},", 1<<16) + `{}]}}`
 	checkBounded(t, forms[1].decode, unsealed(forge(nil, 0, kindResponse, failures)))
-	checkBounded(t, forms[2].decode, unsealed(must(encode(layerHeader{}, make([][]float64, 1<<12)))))
+	checkBounded(t, forms[2].decode, unsealed(must(encode(partHeader{"layer"}, make([][]float64, 1<<12)))))
 }
 
 func FuzzDecode(f *testing.F) {

@@ -43,7 +43,7 @@ type kind byte
 const (
 	kindRequest  kind = 'Q'
 	kindResponse kind = 'A'
-	kindLayer    kind = 'L'
+	kindPart     kind = 'P'
 	kindMap      kind = 'M'
 )
 

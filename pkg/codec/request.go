@@ -4,28 +4,19 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
-
-// A Namer keeps the large parts that many requests share, so that the form of
-// a request holds only their names.
-type Namer interface {
-	NameLayer(l *dirt.Layer) (string, error)
-}
-
-// A Finder returns the parts that a Namer named.
-type Finder interface {
-	FindLayer(name string) (*dirt.Layer, error)
-}
 
 // matrices and maps list the parts of a request, in the order of its form.
 func matrices(r *oed.Request) []**mat.Dense { return []**mat.Dense{&r.Rows, &r.Designs, &r.History} }
 func maps(r *oed.Request) []**dirt.Map      { return []**dirt.Map{&r.Map, &r.Prior} }
 
 type requestHeader struct {
-	Spec   oed.Spec    `json:"spec"`
-	Maps   []*namedMap `json:"maps"`
-	Shapes []shape     `json:"shapes"`
+	Spec      oed.Spec    `json:"spec"`
+	Maps      []*namedMap `json:"maps"`
+	Surrogate string      `json:"surrogate,omitempty"`
+	Shapes    []shape     `json:"shapes"`
 }
 
 func (requestHeader) kind() kind { return kindRequest }
@@ -38,7 +29,11 @@ type namedMap struct {
 
 // EncodeRequest returns the form of a request.
 func EncodeRequest(req *oed.Request, parts Namer) ([]byte, error) {
-	h := requestHeader{Spec: req.Spec}
+	surrogate, err := name(req.Surrogate, parts)
+	if err != nil {
+		return nil, err
+	}
+	h := requestHeader{Spec: req.Spec, Surrogate: surrogate}
 	for _, m := range maps(req) {
 		named, err := nameMap(*m, parts)
 		if err != nil {
@@ -65,6 +60,9 @@ func DecodeRequest(frame []byte, parts Finder) (*oed.Request, error) {
 	if req.Rows == nil || len(h.Maps) != len(maps(req)) {
 		return nil, damaged("the request lacks its rows or its maps")
 	}
+	if req.Surrogate, err = find[*polynomial.Surrogate](h.Surrogate, parts); err != nil {
+		return nil, err
+	}
 	for i, m := range maps(req) {
 		if *m, err = findMap(h.Maps[i], parts); err != nil {
 			return nil, err
@@ -79,7 +77,7 @@ func nameMap(m *dirt.Map, parts Namer) (*namedMap, error) {
 	}
 	named := &namedMap{Given: m.Given, Dim: m.Dim}
 	for _, l := range m.Layers {
-		name, err := parts.NameLayer(l)
+		name, err := parts.NamePart(l)
 		if err != nil {
 			return nil, err
 		}
@@ -94,7 +92,7 @@ func findMap(named *namedMap, parts Finder) (*dirt.Map, error) {
 	}
 	var layers []*dirt.Layer
 	for _, name := range named.Layers {
-		l, err := parts.FindLayer(name)
+		l, err := find[*dirt.Layer](name, parts)
 		if err != nil {
 			return nil, err
 		}

@@ -15,8 +15,8 @@ type Settings struct {
 	// Hellinger is the distance at which to stop. The default is 0.04.
 	Hellinger float64
 	// MaxEvaluations bounds the evaluations of the target, those that measure the
-	// distance included. The default is 40,000 for each variable, and at most
-	// 400,000. It must be at least MinEvaluations.
+	// distance included. The default is 50,000 for each variable, and at most
+	// 600,000. It must be at least MinEvaluations.
 	MaxEvaluations int
 	// MaxRank defaults to 32.
 	MaxRank int
@@ -92,7 +92,7 @@ func (s Settings) withDefaults(m *Map) Settings {
 		s.Hellinger = 0.04
 	}
 	if s.MaxEvaluations == 0 {
-		s.MaxEvaluations = 40_000 * min(m.Given+m.Dim, 10)
+		s.MaxEvaluations = 50_000 * min(m.Given+m.Dim, 12)
 	}
 	if s.Nodes == 0 {
 		if s.Nodes = 15; s.Hellinger < 0.02 {
@@ -213,9 +213,12 @@ func (b *builder) layer(ctx context.Context, beta float64, later int) (*Layer, f
 		tolerance, budget = 1.25*tolerance, int(float64(budget-later*b.overhead())/(float64(later)+1.3))
 	}
 	if before.distance() > 0.9*tolerance {
-		if layer.squared, err = b.correct(ctx, b.Map.with(layer), beta, before, tolerance, budget); err != nil {
+		squared, err := b.correct(ctx, b.Map.with(layer), beta, before, tolerance, budget)
+		if err != nil {
 			return nil, 0, err
 		}
+		// The target has seen the layer, and may know it by its address.
+		layer = &Layer{given: layer.given, dim: layer.dim, regression: layer.regression, squared: squared}
 	}
 	after, err := b.compare(ctx, b.Map.with(layer), b.test, beta, 4)
 	return layer, after.distance(), err

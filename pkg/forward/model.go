@@ -25,6 +25,14 @@ type Sweeper interface {
 	Sweep(ctx context.Context, designs [][]float64, params []float64, out [][]float64) error
 }
 
+// A Cheap model takes microseconds to solve, so that by default no surrogate
+// stands in for it.
+type Cheap interface {
+	Model
+	// Cheap only marks the model.
+	Cheap()
+}
+
 // Func makes a Model of a plain function.
 type Func func(design, params, out []float64) error
 

@@ -7,24 +7,6 @@ import (
 	"github.com/sonde-oed/sonde/internal/qmc"
 )
 
-// scoreRow answers OpScore for the group of samples with the given seed. All
-// designs share the samples, so that their differences are precise.
-func (s *scene) scoreRow(seed uint64) dense.Matrix {
-	designs := s.req.Designs.RawMatrix()
-	out := dense.New(1, designs.Rows)
-	estimate := s.mapD(seed)
-	if s.req.Criterion == A {
-		estimate = s.mapA(seed)
-	}
-	for i := range designs.Rows {
-		if s.ctx.Err() != nil {
-			break
-		}
-		out.Data[i] = estimate(s.req.Stage.unit(dense.Row(designs, i)))
-	}
-	return out
-}
-
 // at returns the points with the design u in their first columns.
 func at(u []float64, points dense.Matrix) dense.Matrix {
 	return dense.Beside(dense.Matrix{Rows: points.Rows, Cols: len(u), Data: u}, points)
@@ -70,8 +52,7 @@ func (s *scene) mapA(seed uint64) func(u []float64) float64 {
 			}
 			points, _ := m.Forward(dense.Gonum(at(u, reference)))
 			x := points.RawMatrix()
-			z, _ := s.stagePrior(dense.Block(x, 0, x.Rows, x.Cols-np, x.Cols))
-			params := s.parameters(z)
+			params := s.parameters(s.locate(dense.Block(x, 0, x.Rows, x.Cols-np, x.Cols)).z)
 			for i := range n {
 				for k := range np {
 					trace += stat.Variance(dense.Column(dense.Block(params, i*inner, (i+1)*inner, 0, np), k), nil)
@@ -81,9 +62,4 @@ func (s *scene) mapA(seed uint64) func(u []float64) float64 {
 		s.tally.Samples += int64(outer * inner)
 		return trace / float64(outer)
 	}
-}
-
-func (s *scene) logStagePrior(v dense.Matrix) []float64 {
-	_, logDensity := s.stagePrior(v)
-	return logDensity
 }

@@ -38,12 +38,7 @@ func (t jointTarget) Draw(ctx context.Context, m *dirt.Map, n int, seed uint64) 
 	if err != nil {
 		return nil, err
 	}
-	var good []int
-	for i := range n {
-		if dense.Finite(dense.Row(answer, i)) {
-			good = append(good, i)
-		}
-	}
+	good := finiteRows(answer, 0, n)
 	points, answer, n = dense.Pick(points, good), dense.Pick(answer, good), len(good)
 	u := dense.Block(points, 0, n, 0, m.Given)
 	return &jointSample{
@@ -121,10 +116,9 @@ func (s Stage) designs(u dense.Matrix) dense.Matrix {
 // their log density, and the predictions.
 func (s *scene) jointDraw(rows dense.Matrix) dense.Matrix {
 	given := s.req.Stage.free()
-	v := dense.Block(rows, 0, rows.Rows, given, rows.Cols)
-	z, logPrior := s.stagePrior(v)
-	predicted := s.predict(s.req.Stage.designs(dense.Block(rows, 0, rows.Rows, 0, given)), z)
-	return dense.Beside(v, dense.View(rows.Rows, 1, logPrior), predicted)
+	p := s.draw(dense.Block(rows, 0, rows.Rows, given, rows.Cols))
+	predicted := s.predict(s.req.Stage.designs(dense.Block(rows, 0, rows.Rows, 0, given)), p.z)
+	return dense.Beside(p.v, dense.View(rows.Rows, 1, p.logV), predicted)
 }
 
 // jointRatio answers JointRatio.
@@ -132,23 +126,13 @@ func (s *scene) jointRatio(rows dense.Matrix) dense.Matrix {
 	points, logRatio := s.req.Map.Forward(dense.Gonum(rows))
 	x, given := points.RawMatrix(), s.req.Map.Given
 	split := x.Cols - len(s.Parameters)
-	z, logPrior := s.stagePrior(dense.Block(x, 0, x.Rows, split, x.Cols))
+	p := s.locate(dense.Block(x, 0, x.Rows, split, x.Cols))
 	designs := s.req.Stage.designs(dense.Block(x, 0, x.Rows, 0, given))
-	predicted := s.predict(designs, z)
+	predicted := s.predict(designs, p.z)
 	l, logBeta := s.likelihood(), math.Log(s.req.Beta)
 	for i, logQ := range logRatio {
 		logLike := l.tempered(dense.Row(x, i)[given:split], dense.Row(designs, i), dense.Row(predicted, i), s.req.Beta, logBeta)
-		logRatio[i] = logPrior[i] + logLike - logQ
+		logRatio[i] = p.logV[i] + logLike - logQ
 	}
 	return dense.View(x.Rows, 1, logRatio)
-}
-
-// stagePrior takes parameters as the joint map sees them to the prior's standard
-// normal coordinates. It also returns their log density before the stage's data.
-func (s *scene) stagePrior(v dense.Matrix) (z dense.Matrix, logDensity []float64) {
-	logDensity = make([]float64, v.Rows)
-	for i := range logDensity {
-		logDensity[i] = dense.LogNormal(dense.Row(v, i))
-	}
-	return v, logDensity
 }

@@ -1,6 +1,10 @@
 package oed
 
-import "math"
+import (
+	"math"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+)
 
 // A likelihood is the noise model. Its methods take the design, predictions and
 // data of any number of experiments.
@@ -63,3 +67,31 @@ func (l *likelihood) tempered(data, design, predicted []float64, beta, logBeta f
 }
 
 const logRootTwoPi = 0.918938533204672741780329736406
+
+// factors returns matrices whose product left·right holds the log likelihood of
+// each row of data (the columns) under each row of predictions (the rows). Any
+// term that depends on the data alone is in right's last row, and any that
+// depends on the prediction alone in left's last but one column.
+func (l *likelihood) factors(_ []float64, predicted, data dense.Matrix, centre []float64) (left, right dense.Matrix) {
+	n := predicted.Cols
+	left, right = dense.New(predicted.Rows, n+2), dense.New(data.Rows, n+2)
+	sd := make([]float64, n)
+	l.deviations(sd, nil, nil)
+	whiten := func(row, x []float64) (logDensity float64) {
+		for j, v := range x {
+			row[j] = (v - centre[j]) / sd[j]
+			logDensity -= row[j] * row[j] / 2
+		}
+		return logDensity
+	}
+	for i := range left.Rows {
+		row := dense.Row(left, i)
+		row[n], row[n+1] = whiten(row, dense.Row(predicted, i)), 1
+	}
+	_, logScale := l.misfit(centre, nil, centre)
+	for i := range right.Rows {
+		row := dense.Row(right, i)
+		row[n], row[n+1] = 1, whiten(row, dense.Row(data, i))+logScale
+	}
+	return left, dense.Transpose(right)
+}

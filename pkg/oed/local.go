@@ -89,8 +89,10 @@ func (s *scene) answer(rows dense.Matrix) (dense.Matrix, error) {
 		return s.jointRatio(rows), nil
 	case req.Op == OpDensity && req.Density == JointDraw:
 		return s.jointDraw(rows), nil
+	case req.Op == OpScore && req.Probe:
+		return s.probeRow(rows.Data), nil
 	case req.Op == OpScore:
-		return s.scoreRow(uint64(rows.Data[0])), nil
+		return s.scoreRow(rows.Data), nil
 	}
 	return dense.Matrix{}, fmt.Errorf("oed: unknown request %q %q", s.req.Op, s.req.Density)
 }

@@ -10,15 +10,18 @@ func namesOf[T Parameter | Variable | Observation](list []T, name func(T) string
 	return names
 }
 
-func (p *Problem) parameterNames() []string {
+// ParameterNames lists the parameters' names.
+func (p *Problem) ParameterNames() []string {
 	return namesOf(p.Parameters, func(m Parameter) string { return m.Name })
 }
 
-func (p *Problem) designNames() []string {
+// DesignNames lists the design variables' names.
+func (p *Problem) DesignNames() []string {
 	return namesOf(p.Design, func(v Variable) string { return v.Name })
 }
 
-func (p *Problem) observationNames() []string {
+// ObservationNames lists the observations' names.
+func (p *Problem) ObservationNames() []string {
 	return namesOf(p.Observations, func(o Observation) string { return o.Name })
 }
 

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 )
 
 // An Executor does the heavy work of a study. Local computes in this process;
@@ -46,7 +47,7 @@ const (
 )
 
 // A Request is plain data. Nothing that it points to changes once it is made,
-// so layers can be recognised by their address.
+// so layers and surrogates can be recognised by their address.
 type Request struct {
 	Spec
 	// Map is the map under construction, or the joint map that scores. It may
@@ -55,6 +56,8 @@ type Request struct {
 	// Prior is the map of the posterior after the experiments in History. It is
 	// nil before there are any.
 	Prior *dirt.Map
+	// Surrogate, if set, stands in for the model in every kind of work but OpSolve.
+	Surrogate *polynomial.Surrogate
 	// History holds earlier experiments, one a row: design, then data. It may
 	// be nil.
 	History *mat.Dense
@@ -72,12 +75,15 @@ type Spec struct {
 	Density Density `json:"density,omitempty"`
 	// Beta is the inverse temperature of a density.
 	Beta float64 `json:"beta,omitempty"`
-	// Criterion, Estimator, Outer and Inner say what a score row estimates, and
-	// from how many samples.
+	// Criterion and Estimator say what a score row estimates. It has Outer
+	// samples, each with Inner samples from the map, and a Pool that they share.
 	Criterion Criterion `json:"criterion,omitempty"`
 	Estimator Estimator `json:"estimator,omitempty"`
 	Outer     int       `json:"outer,omitempty"`
 	Inner     int       `json:"inner,omitempty"`
+	Pool      int       `json:"pool,omitempty"`
+	// Probe makes a score row measure the surrogate's effect on the score.
+	Probe bool `json:"probe,omitempty"`
 }
 
 // A Response answers a Request.
@@ -86,12 +92,14 @@ type Response struct {
 	Tally
 }
 
-// A Tally counts the work behind a response. Its JSON form leaves out nothing.
+// A Tally counts the work behind a response.
 type Tally struct {
 	// Solves counts calls of the true model, and Failed the inputs that gave no
 	// finite answer.
 	Solves int64 `json:"solves"`
 	Failed int64 `json:"failed"`
+	// Retries counts the solves that repeated an input.
+	Retries int64 `json:"retries"`
 	// Samples counts criterion samples.
 	Samples int64 `json:"samples"`
 	// Failures describes the first of the failed inputs.
@@ -112,6 +120,7 @@ const maxListed = 1000
 func (t *Tally) Add(u Tally) {
 	t.Solves += u.Solves
 	t.Failed += u.Failed
+	t.Retries += u.Retries
 	t.Samples += u.Samples
 	room := max(maxListed-len(t.Failures), 0)
 	t.Failures = append(t.Failures, u.Failures[:min(room, len(u.Failures))]...)

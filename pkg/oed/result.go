@@ -1,5 +1,7 @@
 package oed
 
+import "gonum.org/v1/gonum/mat"
+
 // A State says how a study ended.
 type State string
 
@@ -16,6 +18,10 @@ type Result struct {
 	Stages   []StageResult `json:"stages"`
 	Cost     Cost          `json:"cost"`
 	Warnings []string      `json:"warnings"`
+	// Joint is the joint map of the last stage, if there is one.
+	Joint *JointMap `json:"-"`
+	// Failures lists the first inputs for which the model failed.
+	Failures []Failure `json:"-"`
 }
 
 // A StageResult is the design chosen for one stage.
@@ -23,16 +29,75 @@ type StageResult struct {
 	// Design holds the settings of each experiment.
 	Design []Values `json:"design"`
 	Score  Score    `json:"score"`
+	// RunnersUp holds other optima that the samples cannot tell from the winner.
+	RunnersUp []ScoredDesign `json:"runners_up,omitempty"`
 	// Map describes the joint map. The Nested estimator builds none.
-	Map *MapInfo `json:"map,omitempty"`
+	Map       *MapInfo       `json:"map,omitempty"`
+	Surrogate *SurrogateInfo `json:"surrogate,omitempty"`
+	// Data holds the observations of each experiment once the stage is measured.
+	Data []Values `json:"data,omitempty"`
+	// MeasuredAt holds the designs of those experiments, if they differ from Design.
+	MeasuredAt []Values   `json:"measured_at,omitempty"`
+	Posterior  *Posterior `json:"posterior,omitempty"`
+}
+
+// A Posterior sums up what is known of the parameters. Its figures are corrected by
+// importance weights, so they do not carry the map's error.
+type Posterior struct {
+	Mean Values `json:"mean"`
+	SD   Values `json:"sd"`
+	// KL is the divergence from the study's prior, in nats.
+	KL float64 `json:"kl"`
+	// Hellinger is the map's distance from the posterior.
+	Hellinger float64 `json:"hellinger"`
+	// ESS is the effective size of the weighted sample, as a share of it.
+	ESS       float64   `json:"ess"`
+	Quantiles Quantiles `json:"quantiles"`
+	// Correlation has a row and a column for each parameter. Only Infer fills it.
+	Correlation [][]float64 `json:"correlation,omitempty"`
+}
+
+// Quantiles holds some quantiles of each parameter.
+type Quantiles struct {
+	Q025 Values `json:"0.025"`
+	Q25  Values `json:"0.25"`
+	Q50  Values `json:"0.5"`
+	Q75  Values `json:"0.75"`
+	Q975 Values `json:"0.975"`
+}
+
+// An Inference is the posterior after all of a study's measurements.
+type Inference struct {
+	Posterior Posterior `json:"posterior"`
+	// Acceptance is the share of its proposals that the Metropolis sampler took.
+	Acceptance *float64 `json:"acceptance,omitempty"`
+	Cost       Cost     `json:"cost"`
+	Warnings   []string `json:"warnings"`
+	// Samples holds equally weighted draws of the parameters, one a row.
+	Samples *mat.Dense `json:"-"`
+	// Failures lists the first inputs for which the model failed.
+	Failures []Failure `json:"-"`
+}
+
+// Sampling says which samples Infer draws.
+type Sampling struct {
+	// Draws defaults to 10,000.
+	Draws int
+	// Exact runs an independence Metropolis sampler on the true model, with the map
+	// as its proposal. Each draw then costs true solves, even with a surrogate.
+	// Otherwise the draws are resampled from a weighted sample.
+	Exact bool
 }
 
 // An Evaluation holds the scores of given designs.
 type Evaluation struct {
-	Designs  []ScoredDesign `json:"designs"`
-	Map      *MapInfo       `json:"map,omitempty"`
-	Cost     Cost           `json:"cost"`
-	Warnings []string       `json:"warnings"`
+	Designs   []ScoredDesign `json:"designs"`
+	Map       *MapInfo       `json:"map,omitempty"`
+	Surrogate *SurrogateInfo `json:"surrogate,omitempty"`
+	Cost      Cost           `json:"cost"`
+	Warnings  []string       `json:"warnings"`
+	// Failures lists the first inputs for which the model failed.
+	Failures []Failure `json:"-"`
 }
 
 // A ScoredDesign is the settings of a stage's experiments, and their score.
@@ -61,6 +126,16 @@ type MapInfo struct {
 	Evaluations int     `json:"evaluations"`
 }
 
+// SurrogateInfo describes a surrogate.
+type SurrogateInfo struct {
+	// Error is the root-mean-square error on held-out solves, in noise standard
+	// deviations.
+	Error float64 `json:"error"`
+	Terms int     `json:"terms"`
+	// Solves counts the true solves that it was fitted to.
+	Solves int `json:"solves"`
+}
+
 // Cost counts the work of a study.
 type Cost struct {
 	Solves             int64   `json:"solves"`
@@ -74,9 +149,11 @@ type Phase string
 
 // The phases.
 const (
-	PhaseMap    Phase = "map"
-	PhaseSearch Phase = "search"
-	PhaseScore  Phase = "score"
+	PhaseSolve     Phase = "solve"
+	PhaseMap       Phase = "map"
+	PhaseSearch    Phase = "search"
+	PhasePosterior Phase = "posterior"
+	PhaseScore     Phase = "score"
 )
 
 // An Event reports progress.
@@ -103,6 +180,8 @@ type Event struct {
 type Options struct {
 	// Executor defaults to a Local on every core.
 	Executor Executor
+	// Journal, if set, lets the study resume.
+	Journal Journal
 	// Progress, if set, is called from one goroutine at a time.
 	Progress func(Event)
 }

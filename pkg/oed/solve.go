@@ -37,16 +37,20 @@ func (s *solver) solve(designs, params, out []float64) {
 	}
 }
 
-// call makes one solve, and counts it.
+// call makes one solve, with its retries, and counts them.
 func (s *solver) call(designs [][]float64, params []float64, out [][]float64) {
 	err := s.ctx.Err()
-	if err == nil {
+	for attempt := 0; s.ctx.Err() == nil; attempt++ {
 		s.tally.Solves++
 		if s.sweeper != nil {
 			err = s.sweeper.Sweep(s.ctx, designs, params, out)
 		} else {
 			err = s.Model.Solve(s.ctx, designs[0], params, out[0])
 		}
+		if err == nil || attempt == s.Failures.Retries {
+			break
+		}
+		s.tally.Retries++
 	}
 	first := -1
 	for i, o := range slices.Backward(out) {
@@ -79,29 +83,6 @@ func (s *scene) solveRows(rows dense.Matrix) dense.Matrix {
 			designs = row[:split]
 		}
 		solver.solve(designs, row[split:], dense.Row(out, i))
-	}
-	return out
-}
-
-// parameters returns the parameters at each row of standard normal coordinates.
-func (p *Problem) parameters(z dense.Matrix) dense.Matrix {
-	m := dense.New(z.Rows, z.Cols)
-	for i := range z.Rows {
-		row := dense.Row(m, i)
-		for k, v := range dense.Row(z, i) {
-			row[k] = p.Parameters[k].Prior.FromNormal(v)
-		}
-	}
-	return m
-}
-
-// predict returns the predictions for each row of z. designs has a row of
-// experiments for each of those, or one row for all.
-func (s *scene) predict(designs, z dense.Matrix) dense.Matrix {
-	out := dense.New(z.Rows, designs.Cols/len(s.Design)*len(s.Observations))
-	params, solver := s.parameters(z), s.newSolver()
-	for i := range z.Rows {
-		solver.solve(dense.Row(designs, i%designs.Rows), dense.Row(params, i), dense.Row(out, i))
 	}
 	return out
 }

@@ -77,10 +77,41 @@ const (
 	Nested Estimator = "nested"
 )
 
+// A SurrogateKind says what stands in for the model.
+type SurrogateKind string
+
+// The kinds of surrogate.
+const (
+	// AutoSurrogate is NoSurrogate for a forward.Cheap model, unless MaxSolves is
+	// too low for that, and Polynomial for any other.
+	AutoSurrogate SurrogateKind = "auto"
+	// NoSurrogate spends a true solve on every density evaluation and sample.
+	NoSurrogate SurrogateKind = "none"
+	// Polynomial fits a sparse polynomial to true solves.
+	Polynomial SurrogateKind = "polynomial"
+)
+
+// A FailurePolicy says how much failure of the model a study bears. An input that
+// fails counts as an impossible parameter value.
+type FailurePolicy struct {
+	// Retries is how often a solve that returns an error is tried again.
+	Retries int
+	// MaxFraction is the share of failed inputs past which a stage fails.
+	MaxFraction float64
+}
+
+// DefaultFailurePolicy returns the policy of a study that names none.
+func DefaultFailurePolicy() FailurePolicy { return FailurePolicy{Retries: 2, MaxFraction: 0.01} }
+
 // Method tunes the computation. The zero value of each field asks for its
 // default.
 type Method struct {
+	// Estimator defaults to Refined.
 	Estimator Estimator
+	// Surrogate defaults to AutoSurrogate.
+	Surrogate SurrogateKind
+	// MaxSolves bounds the true solves of the whole study.
+	MaxSolves int
 	// MaxEvaluations bounds the density evaluations of one map.
 	MaxEvaluations int
 	// Hellinger is the distance from its target at which a map is good enough.
@@ -92,10 +123,14 @@ type Method struct {
 	// Temperatures fixes the inverse temperature of each layer, rising within
 	// (0, 1]. A last layer at 1 is added where it is missing.
 	Temperatures []float64
-	// Samples is the number of outer samples behind a reported score.
+	// Samples is the number of outer samples behind a reported score. By default
+	// it grows until the score is precise, and so does InnerSamples.
 	Samples int
 	// InnerSamples is the number of inner samples for each outer one.
 	InnerSamples int
+	// NoPrecondition builds each stage's maps from the prior, and not on the
+	// posterior map of the stage before. It is there for comparison.
+	NoPrecondition bool
 }
 
 // A Study is a problem and the plan for experimenting on it.
@@ -107,9 +142,15 @@ type Study struct {
 	Stages []Stage
 	// Data holds the experiments made before the first stage.
 	Data []Experiment
-	// Truth, if set, holds the parameters from which measurements are simulated.
-	Truth  []float64
-	Method Method
+	// Measured holds the experiments made in each of the first stages. They need
+	// not be those that were advised, or as many.
+	Measured [][]Experiment
+	// Truth, if set, holds the parameters from which measurements are simulated
+	// for the stages that Measured lacks.
+	Truth []float64
+	// Failures defaults to DefaultFailurePolicy.
+	Failures *FailurePolicy
+	Method   Method
 	// Seed fixes all randomness.
 	Seed uint64
 }

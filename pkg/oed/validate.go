@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/sonde-oed/sonde/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward"
 )
 
 // ErrInput is matched by every error that a study or a design itself causes.
@@ -55,7 +57,7 @@ func (p *Problem) validate() error {
 			return fmt.Errorf("observation %s needs a noise sd above 0", o.Name)
 		}
 	}
-	for _, names := range [][]string{p.parameterNames(), p.designNames(), p.observationNames()} {
+	for _, names := range [][]string{p.ParameterNames(), p.DesignNames(), p.ObservationNames()} {
 		seen := map[string]bool{"": true}
 		for _, name := range names {
 			if seen[name] {
@@ -91,6 +93,9 @@ func (s *Study) validatePlan() error {
 			return fmt.Errorf("experiment %d: %w", i+1, err)
 		}
 	}
+	if f := s.Failures; f != nil && (f.Retries < 0 || !(f.MaxFraction >= 0 && f.MaxFraction <= 1)) {
+		return errors.New("failures.retries must not be negative, and failures.max_fraction must lie between 0 and 1")
+	}
 	if s.Truth != nil && (len(s.Truth) != len(s.Parameters) || !dense.Finite(s.Truth)) {
 		return fmt.Errorf("the truth needs a finite value for each of the %d parameters", len(s.Parameters))
 	}
@@ -111,8 +116,12 @@ func (p *Problem) validateExperiment(e Experiment) error {
 
 func (m *Method) validate() error {
 	switch {
-	case m.Estimator != "" && m.Estimator != MapOnly:
-		return fmt.Errorf("method.estimator is %q; use map", m.Estimator)
+	case !slices.Contains([]Estimator{"", Refined, MapOnly, Nested}, m.Estimator):
+		return fmt.Errorf("method.estimator is %q; use refined, map or nested", m.Estimator)
+	case !slices.Contains([]SurrogateKind{"", AutoSurrogate, NoSurrogate, Polynomial}, m.Surrogate):
+		return fmt.Errorf("method.surrogate is %q; use auto, none or polynomial", m.Surrogate)
+	case m.MaxSolves != 0 && m.MaxSolves < MinSolves:
+		return fmt.Errorf("method.max_solves must be at least %d", MinSolves)
 	case m.MaxEvaluations != 0 && m.MaxEvaluations < dirt.MinEvaluations:
 		return fmt.Errorf("method.max_evaluations must be at least %d", dirt.MinEvaluations)
 	case !(m.Hellinger >= 0 && m.Hellinger < 1):
@@ -132,6 +141,12 @@ func (m *Method) validate() error {
 	return nil
 }
 
+// MinSolves is the least MaxSolves.
+const MinSolves = 16
+
+// solvesWithoutSurrogate is what a study may well spend without a surrogate.
+const solvesWithoutSurrogate = 10_000_000
+
 // withDefaults returns a copy of the study in which nothing is left unsaid that
 // does not depend on the work itself.
 func (s *Study) withDefaults() *Study {
@@ -143,7 +158,16 @@ func (s *Study) withDefaults() *Study {
 		c.Stages = []Stage{c.Batch(1)}
 	}
 	if c.Method.Estimator == "" {
-		c.Method.Estimator = MapOnly
+		c.Method.Estimator = Refined
+	}
+	if m := &c.Method; m.Surrogate == "" || m.Surrogate == AutoSurrogate {
+		m.Surrogate = Polynomial
+		if _, cheap := c.Model.(forward.Cheap); cheap && (m.MaxSolves == 0 || m.MaxSolves >= solvesWithoutSurrogate) {
+			m.Surrogate = NoSurrogate
+		}
+	}
+	if c.Failures == nil {
+		c.Failures = new(DefaultFailurePolicy())
 	}
 	return &c
 }

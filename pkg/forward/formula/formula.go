@@ -57,3 +57,6 @@ func (m *Model) Solve(_ context.Context, design, params, out []float64) error {
 	}
 	return nil
 }
+
+// Cheap implements forward.Cheap.
+func (*Model) Cheap() {}

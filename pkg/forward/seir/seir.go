@@ -99,3 +99,6 @@ func (m *Model) observe(path *trajectory, t float64, out []float64) (err error) 
 	out[m.outputs[0]], out[m.outputs[1]], err = path.at(t)
 	return err
 }
+
+// Cheap implements forward.Cheap.
+func (*Model) Cheap() {}

@@ -2,22 +2,6 @@ package codec
 
 import "github.com/sonde-oed/sonde/pkg/dirt"
 
-type layerHeader struct{}
-
-func (layerHeader) kind() kind { return kindLayer }
-
-// EncodeLayer returns the form of a layer. Equal layers have equal forms.
-func EncodeLayer(l *dirt.Layer) ([]byte, error) { return encode(layerHeader{}, l.Arrays()) }
-
-// DecodeLayer is the inverse of EncodeLayer.
-func DecodeLayer(frame []byte) (*dirt.Layer, error) {
-	arrays, err := decode(frame, &layerHeader{})
-	if err != nil {
-		return nil, err
-	}
-	return newLayer(arrays)
-}
-
 func newLayer(arrays [][]float64) (*dirt.Layer, error) {
 	l, err := dirt.LayerFromArrays(arrays)
 	if err != nil {

@@ -1,0 +1,112 @@
+package acceptance
+
+import (
+	"errors"
+	"math"
+	"strings"
+	"sync"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sonde-oed/sonde/internal/reference"
+	"github.com/sonde-oed/sonde/pkg/forward"
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+func TestSurrogateSavesSolves(t *testing.T) {
+	r := reference.Load(t)
+	for _, c := range []struct {
+		name, file, set string
+		best            reference.Score
+		most            int64
+		within          float64
+	}{
+		{"nonlinear", "nonlinear", "batch=1", r.Nonlinear.Scores[10], 2000, 0.01},
+		{"pair", "nonlinear", "batch=2", r.Nonlinear.PairScores[6], 2000, 0.01},
+		{"seir", "seir", "criterion=D", r.SEIR.Scores[2], 3000, 0.03},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			if c.name != "nonlinear" {
+				heavy(t)
+			}
+			for seed := range seeds(1, 10) {
+				s := load(t, c.file, c.set, "method.surrogate=polynomial")
+				s.Seed, s.Truth = uint64(seed+1), nil
+				calls := count(s)
+				result := run(t, s)
+				stage := result.Stages[0]
+				t.Logf("%d solves: %v scores %.4f in %.4f; %+v", calls.Load(), chosen(stage), stage.Score.Value, *stage.Score.Interval, *stage.Surrogate)
+				if calls.Load() > c.most || calls.Load() != result.Cost.Solves {
+					t.Errorf("%d calls, %d counted", calls.Load(), result.Cost.Solves)
+				}
+				// No score changes by 0.01 within 0.005 of these designs.
+				if !floats.EqualApprox(chosen(stage), c.best.Design, 0.005) || math.Abs(stage.Score.Value-c.best.D) > c.within {
+					t.Errorf("chose %v, scoring %g", chosen(stage), stage.Score.Value)
+				}
+			}
+		})
+	}
+}
+
+func TestMaxSolvesIsKept(t *testing.T) {
+	for _, limit := range []int{16, 100, 300} {
+		s := load(t, "nonlinear", "method.max_evaluations=5000", "method.samples=512")
+		s.Method.MaxSolves = limit
+		calls := count(s)
+		if run(t, s); calls.Load() > int64(limit) {
+			t.Errorf("%d calls under a limit of %d", calls.Load(), limit)
+		}
+	}
+	s := load(t, "nonlinear", "method.surrogate=none", "method.max_solves=20000")
+	calls := count(s)
+	if _, err := oed.Run(t.Context(), s, oed.Options{}); err == nil || !strings.Contains(err.Error(), "method.max_solves") || calls.Load() > 20000 {
+		t.Errorf("%d calls, %v", calls.Load(), err)
+	}
+}
+
+func TestFailedInputsAreImpossible(t *testing.T) {
+	// Failing above m = 0.5 is the same as a prior that ends there.
+	const line = "model.formula.d=m"
+	want := evaluate(t, load(t, "nonlinear", line, "parameters.0.prior.uniform=[0, 0.5]"), []float64{1}).Designs[0].Score.Value
+	s := load(t, "nonlinear", line+"+0*sqrt(0.5-m)", "failures.max_fraction=0.6")
+	e := evaluate(t, s, []float64{1})
+	if got := e.Designs[0].Score.Value; math.Abs(got-want) > 0.01 || e.Cost.FailedSolves == 0 || e.Failures[0].Params[0] < 0.5 || !strings.Contains(strings.Join(e.Warnings, ""), "impossible") {
+		t.Errorf("score %g, want %g; %+v, warnings %q", got, want, e.Cost, e.Warnings)
+	}
+
+	s.Failures = nil
+	s.Model = forward.Func(func(_, m, y []float64) error {
+		if y[0] = m[0]; m[0] > 0.9 {
+			return errors.New("mesh inverted")
+		}
+		return nil
+	})
+	result, err := oed.Run(t.Context(), s, oed.Options{})
+	if !errors.Is(err, oed.ErrModel) || !strings.Contains(err.Error(), "m=0.9") || !strings.Contains(err.Error(), "mesh inverted") || result.State != oed.Failed {
+		t.Errorf("%+v, %v", result, err)
+	}
+}
+
+func TestRetriesHideAFlakyModel(t *testing.T) {
+	s := load(t, "nonlinear", "method.surrogate=polynomial", "method.max_evaluations=5000", "method.samples=512")
+	want, model := run(t, s), s.Model
+	var seen sync.Map
+	s.Model = forward.Func(func(e, m, y []float64) error {
+		if _, again := seen.LoadOrStore([2]float64{e[0], m[0]}, true); !again {
+			return errors.New("licence server busy")
+		}
+		return model.Solve(t.Context(), e, m, y)
+	})
+	if got := run(t, s); got.Stages[0].Score.Value != want.Stages[0].Score.Value || got.Cost.FailedSolves > 0 || got.Cost.Solves != 2*want.Cost.Solves {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
+
+func TestPrintedSwitchRunsThroughBlowUps(t *testing.T) {
+	heavy(t)
+	result := run(t, firstStage(load(t, "seir", "model.options.switch=printed", "stages=1", "method.max_evaluations=60000")))
+	if stage := result.Stages[0]; result.Cost.FailedSolves == 0 || len(result.Warnings) == 0 || !(width(stage.Score) < 0.5) {
+		t.Errorf("%+v, %+v, warnings %q", stage.Score, result.Cost, result.Warnings)
+	}
+}

@@ -1,0 +1,46 @@
+package oed
+
+import (
+	"context"
+	"encoding/json"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
+)
+
+// A Journal keeps a study's checkpoints, so that the same call goes on from the
+// last of them and ends with the same stages.
+//
+// Checkpoints do not hold the outputs of true solves. A study that resumes asks
+// its Executor again for the OpSolve rows that it needs, so the Executor of a
+// costly model should remember them.
+type Journal interface {
+	// Load returns the checkpoint last saved under the name. It returns nil if
+	// there is none or it is damaged, and the study then does that step again.
+	Load(ctx context.Context, name string) (*Checkpoint, error)
+	// Save keeps a checkpoint durably. Names are short, and hold only lower-case
+	// letters, digits and hyphens.
+	Save(ctx context.Context, name string, c *Checkpoint) error
+}
+
+// A Checkpoint is plain data. Successive ones share most of their layers.
+type Checkpoint struct {
+	// State is a JSON object with a version of its own.
+	State json.RawMessage
+	// Any entry of Maps and Matrices may be nil, and so may Surrogate.
+	Maps      []*dirt.Map
+	Surrogate *polynomial.Surrogate
+	Matrices  []*mat.Dense
+}
+
+// A JointMap is the map of design, data and parameters that a stage was planned
+// with. It gives the approximate posterior for any design and data of that stage.
+type JointMap struct {
+	Stage Stage
+	Map   *dirt.Map
+	// Prior takes Map's parameters to the standard normal coordinates of the
+	// prior. It is nil if they are those already.
+	Prior *dirt.Map
+}

@@ -1,0 +1,62 @@
+package oed
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/kernel"
+)
+
+// The weights of inner by outer samples exist one tile at a time, in cache.
+const tileInner, tileOuter = 32, 128
+
+// poolSums returns, with a row for each outer sample, the weighted sums of the
+// moments over each half of the pool, and its effective sample size in the pilot
+// pool. A weight is the particle's own times its likelihood, over exp(own).
+func (n *nest) poolSums(data dense.Matrix, own []float64) (a, b dense.Matrix, pilotSize []float64) {
+	// Predictions are taken from a typical one, so that no digits cancel.
+	centre := dense.Row(n.innerPredicted, floats.MaxIdx(n.innerLogWeight))
+	left, right := n.factors(n.design, n.innerPredicted, data, centre)
+	for j, logWeight := range n.innerLogWeight {
+		row := dense.Row(left, j)
+		if row[len(row)-2] += logWeight; !dense.Finite(row) {
+			clear(row)
+			row[len(row)-2] = -math.MaxFloat32
+		}
+	}
+	floats.Sub(dense.Row(right, right.Rows-1), own)
+
+	moments := dense.Block(n.moments, n.outer, n.moments.Rows, 0, n.moments.Cols)
+	work := make([]float64, tileInner*tileOuter)
+	// add sums the first q moments over particles from to to, and if squares is
+	// not empty the squared weights too.
+	add := func(from, to, q int, squares dense.Matrix) dense.Matrix {
+		sums := dense.New(q, n.outer)
+		for i := 0; i < n.outer && n.ctx.Err() == nil; i += tileOuter {
+			end := min(i+tileOuter, n.outer)
+			for j := from; j < to; j += tileInner {
+				last := min(j+tileInner, to)
+				tile, m := dense.View(last-j, end-i, work), dense.Block(moments, j, last, 0, q)
+				kernel.Mul(tile, dense.Block(left, j, last, 0, left.Cols), dense.Block(right, 0, right.Rows, i, end))
+				kernel.Exp(tile.Data, tile.Data)
+				kernel.Gemm(blas.Trans, blas.NoTrans, 1, m, tile, 1, dense.Block(sums, 0, q, i, end))
+				if squares.Rows > 0 {
+					kernel.Product(tile.Data, tile.Data, tile.Data)
+					kernel.Gemm(blas.Trans, blas.NoTrans, 1, m, tile, 1, dense.Block(squares, 0, 1, i, end))
+				}
+			}
+		}
+		return dense.Transpose(sums)
+	}
+	pool := n.req.Pool
+	a, b = add(0, pool/2, moments.Cols, dense.Matrix{}), add(pool/2, pool, moments.Cols, dense.Matrix{})
+	squares := dense.New(1, n.outer)
+	pilotSize = add(pool, pool+n.pilot, 1, squares).Data
+	for i, sum := range pilotSize {
+		pilotSize[i] = sum * sum / max(squares.Data[i], 1e-200)
+	}
+	return a, b, pilotSize
+}

@@ -1,0 +1,133 @@
+package oed
+
+import (
+	"math"
+	"slices"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+)
+
+// parameters returns the parameters at each row of standard normal coordinates.
+func (p *Problem) parameters(z dense.Matrix) dense.Matrix {
+	m := dense.New(z.Rows, z.Cols)
+	for i := range z.Rows {
+		row := dense.Row(m, i)
+		for k, v := range dense.Row(z, i) {
+			row[k] = p.Parameters[k].Prior.FromNormal(v)
+		}
+	}
+	return m
+}
+
+// predict returns the predictions for each row of z, at the experiments in the
+// same row of designs. Those that failed are NaN.
+func (s *scene) predict(designs, z dense.Matrix) dense.Matrix {
+	if s.req.Surrogate != nil {
+		return s.req.Surrogate.Predict(dense.Gonum(designs), dense.Gonum(z)).RawMatrix()
+	}
+	out := dense.New(z.Rows, designs.Cols/len(s.Design)*len(s.Observations))
+	params, solver := s.parameters(z), s.newSolver()
+	for i := range z.Rows {
+		solver.solve(dense.Row(designs, i), dense.Row(params, i), dense.Row(out, i))
+	}
+	return out
+}
+
+// predictAt is like predict, with the same experiments for every row. One that is
+// listed twice is predicted once.
+func (s *scene) predictAt(designs []float64, z dense.Matrix) dense.Matrix {
+	var distinct [][]float64
+	var places []int
+	for e := range slices.Chunk(designs, len(s.Design)) {
+		i := slices.IndexFunc(distinct, func(d []float64) bool { return slices.Equal(d, e) })
+		if i < 0 {
+			i, distinct = len(distinct), append(distinct, e)
+		}
+		places = append(places, i)
+	}
+	var out dense.Matrix
+	if flat := slices.Concat(distinct...); s.req.Surrogate != nil {
+		out = s.req.Surrogate.PredictAt(flat, dense.Gonum(z)).RawMatrix()
+	} else {
+		out = s.predict(dense.Matrix{Rows: z.Rows, Cols: len(flat), Data: flat}, z)
+	}
+	if len(distinct) == len(places) {
+		return out
+	}
+	parts, no := make([]dense.Matrix, len(places)), len(s.Observations)
+	for j, i := range places {
+		parts[j] = dense.Block(out, 0, out.Rows, i*no, (i+1)*no)
+	}
+	return dense.Beside(parts...)
+}
+
+// Particles are parameter values in a stage, one a row. z holds them in the
+// standard normal coordinates of the prior, and v as the joint map sees them.
+// logV and logZ are their densities in those coordinates under the map of the
+// stage's prior.
+type particles struct {
+	v, z       dense.Matrix
+	logV, logZ []float64
+}
+
+func logNormals(z dense.Matrix) []float64 {
+	logDensity := make([]float64, z.Rows)
+	for i := range logDensity {
+		logDensity[i] = dense.LogNormal(dense.Row(z, i))
+	}
+	return logDensity
+}
+
+// draw takes standard normal points to samples of the stage's prior.
+func (s *scene) draw(reference dense.Matrix) particles {
+	p := particles{v: reference, z: reference, logV: logNormals(reference)}
+	p.logZ = p.logV
+	if s.req.Prior != nil {
+		z, logZ := s.req.Prior.Forward(dense.Gonum(reference))
+		p.z, p.logZ = z.RawMatrix(), logZ
+	}
+	return p
+}
+
+// locate completes particles that the joint map gave.
+func (s *scene) locate(v dense.Matrix) particles { return s.draw(v) }
+
+// logStagePrior returns the logV of locate.
+func (s *scene) logStagePrior(v dense.Matrix) []float64 { return logNormals(v) }
+
+// history returns the designs and the data of the earlier experiments.
+func (s *scene) history() (designs, data []float64) {
+	h := dense.Raw(s.req.History)
+	for i := range h.Rows {
+		row := dense.Row(h, i)
+		designs, data = append(designs, row[:len(s.Design)]...), append(data, row[len(s.Design):]...)
+	}
+	return designs, data
+}
+
+// weigh returns the predictions of the particles at the designs, and the
+// logarithms of their importance weights against the true posterior after the
+// earlier experiments. Those are what keeps a map's error out of the scores.
+func (s *scene) weigh(designs []float64, p particles) (predicted dense.Matrix, logWeight []float64) {
+	earlier, data := s.history()
+	all := s.predictAt(slices.Concat(earlier, designs), p.z)
+	logWeight = make([]float64, all.Rows)
+	if data != nil {
+		l := s.likelihood()
+		for i := range logWeight {
+			logWeight[i] = dense.LogNormal(dense.Row(p.z, i)) - p.logZ[i] + l.log(data, earlier, dense.Row(all, i)[:len(data)])
+		}
+	}
+	return dense.Block(all, 0, all.Rows, len(data), all.Cols), logWeight
+}
+
+// possible returns the weights, with -Inf where a prediction failed.
+func possible(logWeight []float64, predicted dense.Matrix) []float64 {
+	logWeight = slices.Clone(logWeight)
+	for i := range logWeight {
+		if !dense.Finite(dense.Row(predicted, i)) {
+			logWeight[i] = math.Inf(-1)
+		}
+	}
+	return logWeight
+}

@@ -1,0 +1,125 @@
+package oed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/qmc"
+	"github.com/sonde-oed/sonde/pkg/forward"
+)
+
+// A runner holds the state of one study while it runs. It does no heavy work
+// itself, and belongs to one goroutine.
+type runner struct {
+	Options
+	study *Study
+	start time.Time
+	// stage counts from 1.
+	stage int
+	// known is the request that holds what the earlier experiments showed.
+	known    Request
+	training training
+
+	tally       Tally
+	evaluations int64
+	// typical counts the stage's solves at inputs that follow its prior.
+	typical          Tally
+	warnings, warned []string
+}
+
+func newRunner(study *Study, opts Options) (*runner, error) {
+	if err := study.Validate(); err != nil {
+		return nil, err
+	}
+	if opts.Executor == nil {
+		opts.Executor = NewLocal(study, 0)
+	}
+	return &runner{Options: opts, study: study.withDefaults(), start: time.Now(), stage: 1}, nil
+}
+
+// The uses of randomness in a stage. Each has a stream of its own.
+const (
+	seedJoint = iota
+	seedSearch
+	seedCompare
+	seedScore
+	seedMapValue
+	seedTraining
+	seedProbe
+)
+
+func (r *runner) seed(use uint64) uint64 { return qmc.Seed(r.study.Seed, uint64(r.stage), use) }
+
+func (r *runner) cost() Cost {
+	return Cost{r.tally.Solves, r.tally.Failed, r.evaluations, time.Since(r.start).Seconds()}
+}
+
+func (r *runner) report(e Event) {
+	if r.Progress != nil {
+		e.Stage, e.Stages, e.Solves = r.stage, len(r.study.Stages), r.tally.Solves
+		r.Progress(e)
+	}
+}
+
+// do has a request answered, counts the work, and applies the failure policy.
+func (r *runner) do(ctx context.Context, req *Request) (dense.Matrix, error) {
+	if limit := int64(r.study.Method.MaxSolves); limit > 0 && r.tally.Solves+r.mostSolves(req) > limit && r.study.Method.Surrogate == NoSurrogate {
+		return dense.Matrix{}, fmt.Errorf("the work would take more than the %d solves of method.max_solves; raise it, or use method.surrogate: polynomial", limit)
+	}
+	resp, err := r.Executor.Do(ctx, req)
+	if err != nil {
+		return dense.Matrix{}, err
+	}
+	r.tally.Add(resp.Tally)
+	if req.Op == OpDensity {
+		r.evaluations += int64(req.Rows.RawMatrix().Rows)
+	}
+	// A map's nodes reach far into the tails, so their failures do not count here.
+	if req.Density != JointRatio {
+		r.typical.Add(resp.Tally)
+	}
+	failed, inputs := r.typical.Failed, r.typical.Solves-r.typical.Retries
+	if most := r.study.Failures.MaxFraction; float64(failed) > most*float64(max(inputs, 200)) || failed == inputs && inputs > 1 {
+		return dense.Matrix{}, r.failure(fmt.Sprintf("at %d of %d inputs, more than the %g of failures.max_fraction", failed, inputs, most))
+	}
+	return resp.Rows.RawMatrix(), nil
+}
+
+// sweeps reports whether one solve of the model serves every design.
+func (r *runner) sweeps() bool {
+	_, ok := r.study.Model.(forward.Sweeper)
+	return ok
+}
+
+// mostSolves bounds the solves of a request without a surrogate, retries apart.
+func (r *runner) mostSolves(req *Request) int64 {
+	points, experiments := int64(req.Rows.RawMatrix().Rows), len(req.Stage)
+	switch {
+	case req.Op == OpScore && req.Estimator == MapOnly:
+		return 0
+	case req.Op == OpScore:
+		designs := min(req.Designs.RawMatrix().Rows, DesignsPerRow)
+		points *= int64(req.Outer*(1+designs*req.Inner) + 2*req.Pool)
+		experiments *= designs
+	}
+	if r.sweeps() {
+		return points
+	}
+	return points * int64(max(experiments+dense.Raw(req.History).Rows, 1))
+}
+
+// ErrModel is matched by the error of a stage in which the model failed too often.
+var ErrModel = errors.New("the model failed")
+
+// failure returns the error that ends a stage, with the first input that failed.
+func (r *runner) failure(where string) error {
+	for _, t := range [...]Tally{r.typical, r.tally} {
+		if len(t.Failures) > 0 {
+			return fmt.Errorf("%w %s; the first was %s", ErrModel, where, r.study.describe(t.Failures[0]))
+		}
+	}
+	return fmt.Errorf("%w %s", ErrModel, where)
+}

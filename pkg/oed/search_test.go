@@ -1,0 +1,62 @@
+package oed
+
+import (
+	"context"
+	"math"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+func unitStage(experiments, variables int) Stage {
+	p := Problem{Design: make([]Variable, variables)}
+	for k := range p.Design {
+		p.Design[k].Range.High = 1
+	}
+	return p.Batch(experiments)
+}
+
+func TestSearch(t *testing.T) {
+	for name, c := range map[string]struct {
+		stage Stage
+		f     func(u []float64) float64
+		best  []float64
+	}{
+		"a narrow peak beside a broad one": {unitStage(1, 1), func(u []float64) float64 {
+			return max(1-20*math.Abs(u[0]-0.8137), 0.9-math.Abs(u[0]-0.2))
+		}, []float64{0.8137}},
+		"a slanting ridge": {unitStage(1, 2), func(u []float64) float64 {
+			return -4*math.Pow(u[0]-u[1]+0.3, 2) - math.Pow(u[0]-0.31, 2)
+		}, []float64{0.31, 0.61}},
+		"bounds and a kink in five variables": {unitStage(1, 5), func(u []float64) float64 {
+			return u[0] - u[1] - math.Abs(u[2]-0.4) + math.Cos(9*(u[3]-0.75)) + u[3]/100 - math.Pow(u[4]-0.1, 2)
+		}, []float64{1, 0, 0.4, 0.75, 0.1}},
+		"three swappable experiments": {unitStage(3, 1), func(u []float64) float64 {
+			return math.Abs((u[0] - u[1]) * (u[1] - u[2]) * (u[0] - u[2]))
+		}, []float64{0, 0.5, 1}},
+	} {
+		seen := map[string]bool{}
+		s := newSearcher(c.stage, func(_ context.Context, points [][]float64) (values []float64, _ error) {
+			for _, u := range points {
+				if k := key(c.stage.canonical(u)); seen[k] {
+					t.Errorf("%s: %v was rated twice", name, u)
+				} else {
+					seen[k] = true
+				}
+				values = append(values, c.f(u))
+			}
+			return values, nil
+		})
+		peaks, err := s.explore(t.Context(), starts, 1e-4, 1)
+		if err != nil || floats.Distance(peaks[0].u, c.best, math.Inf(1)) > 2e-3 {
+			t.Errorf("%s: found %v, %v", name, peaks, err)
+		}
+	}
+}
+
+func TestStageMeetsItsBoundsExactly(t *testing.T) {
+	stage := Stage{{{0.1, 0.3}, {2, 2}}, {{-1e9, 1e-9}, {2, 3}}}
+	if got := stage.design(nil, []float64{1, 1, 0}); !floats.Equal(got, []float64{0.3, 2, 1e-9, 2}) || !floats.Equal(stage.unit(got), []float64{1, 1, 0}) {
+		t.Errorf("got %v", got)
+	}
+}
