@@ -155,6 +155,8 @@ func (f field) choice(choices ...string) string {
 	return ""
 }
 
+func (f field) boolean() bool { return f.choice("true", "false") == "true" }
+
 func (f field) number() float64 {
 	x, err := parseNumber(f.text)
 	if err != nil {

@@ -20,6 +20,7 @@ var methodKeys = map[string]func(field, *oed.Method){
 	"max_solves":      func(f field, m *oed.Method) { m.MaxSolves = f.integer(oed.MinSolves, math.MaxInt32) },
 	"max_evaluations": func(f field, m *oed.Method) { m.MaxEvaluations = f.integer(dirt.MinEvaluations, math.MaxInt32) },
 	"hellinger":       func(f field, m *oed.Method) { m.Hellinger = readHellinger(f) },
+	"precondition":    func(f field, m *oed.Method) { m.NoPrecondition = !f.boolean() },
 	"max_rank":        func(f field, m *oed.Method) { m.MaxRank = f.integer(1, 256) },
 	"nodes":           func(f field, m *oed.Method) { m.Nodes = f.integer(3, 1025) },
 	"temperatures":    func(f field, m *oed.Method) { m.Temperatures = readTemperatures(f) },

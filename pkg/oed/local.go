@@ -89,6 +89,12 @@ func (s *scene) answer(rows dense.Matrix) (dense.Matrix, error) {
 		return s.jointRatio(rows), nil
 	case req.Op == OpDensity && req.Density == JointDraw:
 		return s.jointDraw(rows), nil
+	case req.Op == OpDensity && req.Density == PosteriorRatio:
+		return s.posteriorRatio(rows), nil
+	case req.Op == OpDensity && req.Density == PosteriorDraw:
+		return s.posteriorDraw(rows), nil
+	case req.Op == OpDensity && req.Density == Misfits:
+		return s.misfits(rows), nil
 	case req.Op == OpScore && req.Probe:
 		return s.probeRow(rows.Data), nil
 	case req.Op == OpScore:

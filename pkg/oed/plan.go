@@ -3,8 +3,12 @@ package oed
 import (
 	"cmp"
 	"context"
-	"errors"
+	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/qmc"
 	"github.com/sonde-oed/sonde/pkg/dirt"
 )
 
@@ -19,26 +23,34 @@ type planner struct {
 	tried int
 }
 
-// newPlanner fits what scoring a stage needs: the surrogate and the joint map.
-func (r *runner) newPlanner(ctx context.Context, stage Stage) (*planner, error) {
-	if err := r.train(ctx, stage); err != nil {
+// prepare fits the first surrogate. Later ones are fitted when data come in.
+func (r *runner) prepare(ctx context.Context) error {
+	if r.known.History != nil {
+		return nil
+	}
+	return r.train(ctx, "surrogate", r.study.Stages[0], 0, 1)
+}
+
+// newPlanner makes what scoring the current stage needs: the surrogate and the
+// joint map.
+func (r *runner) newPlanner(ctx context.Context) (*planner, error) {
+	r.Typical = Tally{}
+	if err := r.prepare(ctx); err != nil {
 		return nil, err
 	}
-	p := &planner{runner: r, base: r.known}
+	p, stage := &planner{runner: r, base: r.known}, r.study.Stages[r.stage-1]
 	p.base.Stage = stage
 	if r.study.Method.Estimator == Nested {
 		return p, nil
 	}
 	dim := len(stage)*len(r.study.Observations) + len(r.study.Parameters)
-	settings := r.mapSettings(PhaseMap, seedJoint)
+	settings := r.mapSettings(seedJoint)
+	settings.Temperatures = r.study.Method.Temperatures
 	if r.study.Method.Estimator == MapOnly { // nothing will correct it
 		settings.Hellinger = cmp.Or(settings.Hellinger, 0.025)
-		settings.MaxEvaluations = cmp.Or(settings.MaxEvaluations, 80_000*min(stage.free()+dim, 10))
+		settings.MaxEvaluations = cmp.Or(settings.MaxEvaluations, 80_000*min(stage.free()+dim, 12))
 	}
-	state, err := dirt.Build(ctx, jointTarget{r, p.base}, dirt.State{Map: &dirt.Map{Given: stage.free(), Dim: dim}}, settings)
-	if errors.Is(err, dirt.ErrNoMass) {
-		err = r.failure("at every sample")
-	}
+	state, err := r.build(ctx, "joint", PhaseMap, jointTarget{r, p.base}, dirt.State{Map: &dirt.Map{Given: stage.free(), Dim: dim}}, settings)
 	if err != nil {
 		return nil, err
 	}
@@ -47,30 +59,43 @@ func (r *runner) newPlanner(ctx context.Context, stage Stage) (*planner, error) 
 	return p, nil
 }
 
-func (r *runner) mapSettings(phase Phase, use uint64) dirt.Settings {
-	m := r.study.Method
-	return dirt.Settings{
-		Hellinger: m.Hellinger, MaxEvaluations: m.MaxEvaluations, MaxRank: m.MaxRank, Nodes: m.Nodes, Temperatures: m.Temperatures,
-		Seed: r.seed(use),
-		Sweep: func(layer, sweep, rank, evaluations int) {
-			r.report(Event{Phase: phase, Layer: layer, Sweep: sweep, Rank: rank, Evaluations: evaluations})
-		},
-		Layer: func(s dirt.State) error {
-			r.report(Event{Phase: phase, Layer: len(s.Map.Layers), Rank: s.Map.Rank(), Evaluations: s.Evaluations, Hellinger: s.Hellinger, Beta: s.Beta})
-			return nil
-		},
+// plan chooses and scores the current stage's design. With a truth, it also
+// simulates the measurements.
+func (r *runner) plan(ctx context.Context) (outcome, error) {
+	p, err := r.newPlanner(ctx)
+	if err != nil {
+		return outcome{}, err
 	}
-}
-
-// plan chooses and scores the stage's design.
-func (p *planner) plan(ctx context.Context) (StageResult, error) {
 	designs, err := p.choose(ctx)
 	if err != nil {
-		return StageResult{}, err
+		return outcome{}, err
 	}
 	scored, err := p.scores(ctx, designs)
 	if err != nil {
-		return StageResult{}, err
+		return outcome{}, err
 	}
-	return StageResult{Design: scored[0].Design, Score: scored[0].Score, RunnersUp: scored[1:], Map: p.info, Surrogate: p.training.info}, nil
+	stage := &StageResult{Design: scored[0].Design, Score: scored[0].Score, Map: p.info, Surrogate: r.Fit}
+	if len(scored) > 1 {
+		stage.RunnersUp = scored[1:]
+	}
+	if r.study.Truth != nil && r.stage > len(r.study.Measured) {
+		stage.Data, err = r.simulate(ctx, designs[0])
+	}
+	return outcome{Plan: stage, built: p.base.Map}, err
+}
+
+// simulate returns measurements made at the truth.
+func (r *runner) simulate(ctx context.Context, design []float64) ([]Values, error) {
+	row := slices.Concat(design, r.study.Truth)
+	r.Typical = Tally{}
+	predicted, err := r.do(ctx, &Request{Spec: Spec{Op: OpSolve}, Rows: mat.NewDense(1, len(row), row)})
+	if err != nil {
+		return nil, err
+	}
+	if !dense.Finite(predicted.Data) {
+		return nil, r.failure("at the truth")
+	}
+	data := make([]float64, predicted.Cols)
+	r.study.likelihood().simulate(data, design, predicted.Data, qmc.Normal(1, len(data), r.seed(seedNoise)).RawRowView(0), 1)
+	return perExperiment(r.study.ObservationNames(), data), nil
 }

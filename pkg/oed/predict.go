@@ -86,14 +86,29 @@ func (s *scene) draw(reference dense.Matrix) particles {
 		z, logZ := s.req.Prior.Forward(dense.Gonum(reference))
 		p.z, p.logZ = z.RawMatrix(), logZ
 	}
+	if s.req.Plain {
+		p.v, p.logV = p.z, p.logZ
+	}
 	return p
 }
 
 // locate completes particles that the joint map gave.
-func (s *scene) locate(v dense.Matrix) particles { return s.draw(v) }
+func (s *scene) locate(v dense.Matrix) particles {
+	if !s.req.Plain {
+		return s.draw(v)
+	}
+	logV := s.logStagePrior(v)
+	return particles{v, v, logV, logV}
+}
 
 // logStagePrior returns the logV of locate.
-func (s *scene) logStagePrior(v dense.Matrix) []float64 { return logNormals(v) }
+func (s *scene) logStagePrior(v dense.Matrix) []float64 {
+	if !s.req.Plain || s.req.Prior == nil {
+		return logNormals(v)
+	}
+	_, logDensity := s.req.Prior.Inverse(dense.Gonum(v))
+	return logDensity
+}
 
 // history returns the designs and the data of the earlier experiments.
 func (s *scene) history() (designs, data []float64) {

@@ -18,7 +18,7 @@ const probePoints, probeGroups = 64, 16
 // surrogateDivergence returns the divergence between true and surrogate data that
 // the held-out solves lead one to expect for the stage.
 func (p *planner) surrogateDivergence() float64 {
-	if info := p.training.info; info != nil {
+	if info := p.Fit; info != nil {
 		return info.Error * info.Error * float64(len(p.base.Stage)*len(p.study.Observations)) / 2
 	}
 	return 0

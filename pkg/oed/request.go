@@ -44,6 +44,14 @@ const (
 	// JointDraw takes a design in the unit cube and the reference coordinates of
 	// parameters to the predictions there, from which exact samples are made.
 	JointDraw Density = "joint-draw"
+	// PosteriorRatio is like JointRatio, for the posterior after History.
+	PosteriorRatio Density = "posterior-ratio"
+	// PosteriorDraw takes reference points of Map to their images and three
+	// logarithms: the density of Map, the posterior before the fresh experiments
+	// (not normalised), and the likelihood of those.
+	PosteriorDraw Density = "posterior-draw"
+	// Misfits takes parameters to the χ² of each experiment in History.
+	Misfits Density = "misfits"
 )
 
 // A Request is plain data. Nothing that it points to changes once it is made,
@@ -73,6 +81,11 @@ type Spec struct {
 	Stage Stage `json:"stage,omitempty"`
 	// Density says which density is meant.
 	Density Density `json:"density,omitempty"`
+	// Plain says that the joint map holds the parameters in the prior's standard
+	// normal coordinates, and not in the reference coordinates of Prior.
+	Plain bool `json:"plain,omitempty"`
+	// Fresh counts the last experiments of History, whose likelihood is tempered.
+	Fresh int `json:"fresh,omitempty"`
 	// Beta is the inverse temperature of a density.
 	Beta float64 `json:"beta,omitempty"`
 	// Criterion and Estimator say what a score row estimates. It has Outer

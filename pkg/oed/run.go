@@ -7,23 +7,85 @@ import (
 	"slices"
 )
 
-// Run plans the study's first stage. If that fails once work has begun, it returns
-// a result in the Failed state as well as the error.
+// Run plans the study's stages one after another, each given the measurements of
+// those before. It stops at the first stage that has none. If it fails once work
+// has begun, it returns the finished stages in the Failed state, and the error.
 func Run(ctx context.Context, study *Study, opts Options) (*Result, error) {
 	r, err := newRunner(study, opts)
 	if err != nil {
 		return nil, err
 	}
-	result := &Result{State: Failed, Stages: []StageResult{}}
-	p, err := r.newPlanner(ctx, r.study.Stages[0])
-	if err == nil {
-		var stage StageResult
-		if stage, err = p.plan(ctx); err == nil {
-			result.State, result.Stages = Done, append(result.Stages, stage)
+	result := &Result{Stages: []StageResult{}}
+	if result.State, err = r.run(ctx, result); err != nil {
+		result.State = Failed
+	}
+	result.Cost, result.Warnings, result.Failures = r.cost(), r.allWarnings(), r.Tally.Failures
+	return result, err
+}
+
+func (r *runner) run(ctx context.Context, result *Result) (State, error) {
+	if _, err := r.begin(ctx); err != nil {
+		return Failed, err
+	}
+	for k, stage := range r.study.Stages {
+		r.stage = k + 1
+		planned, err := r.step(ctx, "plan", func() (outcome, error) { return r.plan(ctx) })
+		if err != nil {
+			return Failed, err
+		}
+		result.Stages, result.Joint = append(result.Stages, *planned.Plan), nil
+		if planned.built != nil {
+			result.Joint = &JointMap{Stage: stage, Map: planned.built}
+			if !r.known.Plain {
+				result.Joint.Prior = r.known.Prior
+			}
+		}
+		experiments, done := r.measured(planned.Plan), &result.Stages[k]
+		if experiments == nil && len(r.study.Stages) == 1 {
+			return Done, nil
+		} else if experiments == nil {
+			return Waiting, nil
+		}
+		r.study.record(done, experiments)
+		if done.Posterior, err = r.update(ctx, experiments); err != nil {
+			return Failed, err
 		}
 	}
-	result.Cost, result.Warnings, result.Failures = r.cost(), r.allWarnings(), r.tally.Failures
-	return result, err
+	return Done, nil
+}
+
+// begin takes in the experiments made before the first stage, if there are any.
+func (r *runner) begin(ctx context.Context) (*Posterior, error) {
+	if len(r.study.Data) == 0 {
+		r.rowsByStage = []int{0}
+		return nil, nil
+	}
+	return r.update(ctx, r.study.Data)
+}
+
+// measured returns the current stage's experiments: those handed in, or else those
+// that its plan holds from a simulation. It returns nil if there are none yet.
+func (r *runner) measured(plan *StageResult) []Experiment {
+	if r.stage <= len(r.study.Measured) {
+		return r.study.Measured[r.stage-1]
+	}
+	var experiments []Experiment
+	for i := 0; plan != nil && i < len(plan.Data); i++ {
+		experiments = append(experiments, Experiment{plan.Design[i].Floats(), plan.Data[i].Floats()})
+	}
+	return experiments
+}
+
+// record writes a stage's experiments into its result.
+func (p *Problem) record(stage *StageResult, experiments []Experiment) {
+	stage.Data, stage.MeasuredAt = nil, nil
+	for _, e := range experiments {
+		stage.Data = append(stage.Data, named(p.ObservationNames(), e.Data))
+		stage.MeasuredAt = append(stage.MeasuredAt, named(p.DesignNames(), e.Design))
+	}
+	if slices.EqualFunc(stage.MeasuredAt, stage.Design, slices.Equal) {
+		stage.MeasuredAt = nil
+	}
 }
 
 // Evaluate scores designs for the study's first stage.
@@ -36,7 +98,11 @@ func Evaluate(ctx context.Context, study *Study, designs [][]float64, opts Optio
 	if err := r.study.validateDesigns(stage, designs); err != nil {
 		return nil, badInput(err)
 	}
-	p, err := r.newPlanner(ctx, stage)
+	if _, err := r.begin(ctx); err != nil {
+		return nil, err
+	}
+	r.stage = 1
+	p, err := r.newPlanner(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -44,7 +110,7 @@ func Evaluate(ctx context.Context, study *Study, designs [][]float64, opts Optio
 	if err != nil {
 		return nil, err
 	}
-	return &Evaluation{scored, p.info, r.training.info, r.cost(), r.allWarnings(), r.tally.Failures}, nil
+	return &Evaluation{scored, p.info, r.Fit, r.cost(), r.allWarnings(), r.Tally.Failures}, nil
 }
 
 func (p *Problem) validateDesigns(stage Stage, designs [][]float64) error {
@@ -53,12 +119,12 @@ func (p *Problem) validateDesigns(stage Stage, designs [][]float64) error {
 	}
 	for _, d := range designs {
 		if len(d) != stage.size() {
-			return fmt.Errorf("the design %v has %d values, but the first stage needs %d: %v for each of %d experiments",
+			return fmt.Errorf("the design %v has %d values, but the stage needs %d: %v for each of %d experiments",
 				d, len(d), stage.size(), p.DesignNames(), len(stage))
 		}
 		for i, r := range slices.Concat(stage...) {
 			if !r.holds(d[i]) {
-				return fmt.Errorf("%s = %g lies outside the first stage's range %v", p.Design[i%len(p.Design)].Name, d[i], r)
+				return fmt.Errorf("%s = %g lies outside the stage's range %v", p.Design[i%len(p.Design)].Name, d[i], r)
 			}
 		}
 	}

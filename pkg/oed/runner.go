@@ -17,17 +17,14 @@ type runner struct {
 	Options
 	study *Study
 	start time.Time
-	// stage counts from 1.
+	// stage counts from 1, and is 0 for the experiments made before the first.
 	stage int
-	// known is the request that holds what the earlier experiments showed.
-	known    Request
-	training training
-
-	tally       Tally
-	evaluations int64
-	// typical counts the stage's solves at inputs that follow its prior.
-	typical          Tally
-	warnings, warned []string
+	// known is the request that holds what the experiments so far showed.
+	known Request
+	// rowsByStage counts those experiments for each stage, from 0.
+	rowsByStage []int
+	training    training
+	ledger
 }
 
 func newRunner(study *Study, opts Options) (*runner, error) {
@@ -37,7 +34,9 @@ func newRunner(study *Study, opts Options) (*runner, error) {
 	if opts.Executor == nil {
 		opts.Executor = NewLocal(study, 0)
 	}
-	return &runner{Options: opts, study: study.withDefaults(), start: time.Now(), stage: 1}, nil
+	r := &runner{Options: opts, study: study.withDefaults(), start: time.Now()}
+	r.known.Plain = study.Method.NoPrecondition
+	return r, nil
 }
 
 // The uses of randomness in a stage. Each has a stream of its own.
@@ -49,39 +48,45 @@ const (
 	seedMapValue
 	seedTraining
 	seedProbe
+	seedNoise
+	seedPosterior
+	seedAnew
+	seedMend
+	seedSummary
+	seedChain
 )
 
 func (r *runner) seed(use uint64) uint64 { return qmc.Seed(r.study.Seed, uint64(r.stage), use) }
 
 func (r *runner) cost() Cost {
-	return Cost{r.tally.Solves, r.tally.Failed, r.evaluations, time.Since(r.start).Seconds()}
+	return Cost{r.Tally.Solves, r.Tally.Failed, r.Evaluations, time.Since(r.start).Seconds()}
 }
 
 func (r *runner) report(e Event) {
 	if r.Progress != nil {
-		e.Stage, e.Stages, e.Solves = r.stage, len(r.study.Stages), r.tally.Solves
+		e.Stage, e.Stages, e.Solves = max(r.stage, 1), len(r.study.Stages), r.Tally.Solves
 		r.Progress(e)
 	}
 }
 
 // do has a request answered, counts the work, and applies the failure policy.
 func (r *runner) do(ctx context.Context, req *Request) (dense.Matrix, error) {
-	if limit := int64(r.study.Method.MaxSolves); limit > 0 && r.tally.Solves+r.mostSolves(req) > limit && r.study.Method.Surrogate == NoSurrogate {
+	if limit := int64(r.study.Method.MaxSolves); limit > 0 && r.Tally.Solves+r.mostSolves(req) > limit && r.study.Method.Surrogate == NoSurrogate {
 		return dense.Matrix{}, fmt.Errorf("the work would take more than the %d solves of method.max_solves; raise it, or use method.surrogate: polynomial", limit)
 	}
 	resp, err := r.Executor.Do(ctx, req)
 	if err != nil {
 		return dense.Matrix{}, err
 	}
-	r.tally.Add(resp.Tally)
+	r.Tally.Add(resp.Tally)
 	if req.Op == OpDensity {
-		r.evaluations += int64(req.Rows.RawMatrix().Rows)
+		r.Evaluations += int64(req.Rows.RawMatrix().Rows)
 	}
 	// A map's nodes reach far into the tails, so their failures do not count here.
-	if req.Density != JointRatio {
-		r.typical.Add(resp.Tally)
+	if req.Density != JointRatio && req.Density != PosteriorRatio {
+		r.Typical.Add(resp.Tally)
 	}
-	failed, inputs := r.typical.Failed, r.typical.Solves-r.typical.Retries
+	failed, inputs := r.Typical.Failed, r.Typical.Solves-r.Typical.Retries
 	if most := r.study.Failures.MaxFraction; float64(failed) > most*float64(max(inputs, 200)) || failed == inputs && inputs > 1 {
 		return dense.Matrix{}, r.failure(fmt.Sprintf("at %d of %d inputs, more than the %g of failures.max_fraction", failed, inputs, most))
 	}
@@ -116,7 +121,7 @@ var ErrModel = errors.New("the model failed")
 
 // failure returns the error that ends a stage, with the first input that failed.
 func (r *runner) failure(where string) error {
-	for _, t := range [...]Tally{r.typical, r.tally} {
+	for _, t := range [...]Tally{r.Typical, r.Tally} {
 		if len(t.Failures) > 0 {
 			return fmt.Errorf("%w %s; the first was %s", ErrModel, where, r.study.describe(t.Failures[0]))
 		}

@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/sonde-oed/sonde/internal/dense"
 	"github.com/sonde-oed/sonde/internal/qmc"
 	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
@@ -25,11 +23,6 @@ const (
 type training struct {
 	space polynomial.Space
 	batch
-	// spent counts the inputs given to the true model. Unlike the tally, it does
-	// not depend on retries or on faults.
-	spent int
-	// info describes the current surrogate, if there is one.
-	info *SurrogateInfo
 }
 
 // A batch holds finite solves, one a row. designs has no columns if each solve is
@@ -66,11 +59,7 @@ func (r *runner) boxes(stage Stage) []Box {
 	boxes := slices.Clone(stage)
 	history := dense.Raw(r.known.History)
 	for i := range history.Rows {
-		var box Box
-		for _, x := range dense.Row(history, i)[:len(r.study.Design)] {
-			box = append(box, Range{x, x})
-		}
-		boxes = append(boxes, box)
+		boxes = append(boxes, pointBox(dense.Row(history, i)[:len(r.study.Design)]))
 	}
 	return boxes
 }
@@ -106,12 +95,12 @@ func (r *runner) solvesLeft() int {
 	if limit -= limit / 50; r.study.Truth != nil {
 		limit -= len(slices.Concat(r.study.Stages...))
 	}
-	return max(limit-r.training.spent, 0)
+	return max(limit-r.Spent, 0)
 }
 
-// trainingBudget returns the solves that this fit may spend. Under MaxSolves the
+// trainingBudget returns the solves that the fit before a stage may spend. Under MaxSolves the
 // first takes as much as four later ones, and each leaves some to probe its score.
-func (r *runner) trainingBudget() int {
+func (r *runner) trainingBudget(stage int) int {
 	share, most := 1, laterSolves
 	if r.known.Surrogate == nil {
 		share, most = 4, firstSolves
@@ -119,29 +108,68 @@ func (r *runner) trainingBudget() int {
 	if r.study.Method.MaxSolves == 0 {
 		return most
 	}
-	later := max(len(r.study.Stages)-r.stage, 0)
+	later := len(r.study.Stages) + 1 - stage // the last is for the final posterior
+	if len(r.study.Stages) == 1 && r.study.Truth == nil {
+		later = max(later-1, 0)
+	}
 	budget := r.solvesLeft() * share / (share + later)
 	return budget - min(budget/4, 2*probePoints*len(r.study.Stages[0]))
 }
 
-// train makes the surrogate good enough for the stage, where the parameters now
-// lie. Each round solves one batch, of which a part is held out to judge the fit.
-func (r *runner) train(ctx context.Context, stage Stage) error {
+// train makes the surrogate good enough for some boxes and the earlier experiments,
+// where the parameters now lie. The last unseen experiments have not yet moved
+// them. The fit comes before the given stage.
+func (r *runner) train(ctx context.Context, step string, boxes Stage, unseen, before int) error {
 	if r.study.Method.Surrogate != Polynomial {
 		return nil
 	}
-	t, budget := &r.training, r.trainingBudget()
-	if space := r.surrogateSpace(); !slices.Equal(space.Low, t.space.Low) || !slices.Equal(space.High, t.space.High) {
+	_, err := r.step(ctx, step, func() (outcome, error) {
+		space, history := r.surrogateSpace(), r.known.History
+		defer func() { r.known.History = history }()
+		h := dense.Raw(history)
+		r.known.History = dense.Gonum(dense.Block(h, 0, h.Rows-unseen, 0, h.Cols))
+		return outcome{}, r.trainOn(ctx, space, boxes, before)
+	})
+	return err
+}
+
+// recall asks again for the outputs of the solves that a checkpoint listed. They
+// were counted when they were made.
+func (r *runner) recall(ctx context.Context) error {
+	t := &r.training
+	if t.outputs.Rows == t.z.Rows {
+		return nil
+	}
+	resp, err := r.Executor.Do(ctx, r.solveRequest(t.batch))
+	if err != nil {
+		return err
+	}
+	t.outputs = resp.Rows.RawMatrix()
+	t.batch = t.finite(0, t.z.Rows)
+	return nil
+}
+
+func (r *runner) solveRequest(b batch) *Request {
+	return &Request{Spec: Spec{Op: OpSolve}, Designs: r.training.space.Grid(), Rows: dense.Gonum(dense.Beside(b.designs, r.study.parameters(b.z)))}
+}
+
+// trainOn solves one batch a round, of which a part is held out to judge the fit.
+func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stage, before int) error {
+	if err := r.recall(ctx); err != nil {
+		return err
+	}
+	t, budget := &r.training, r.trainingBudget(before)
+	if !slices.Equal(space.Low, t.space.Low) || !slices.Equal(space.High, t.space.High) {
 		if t.space, r.known.Surrogate = space, nil; space.Nodes > 0 {
 			t.batch = batch{} // read on another grid
 		}
-		budget = max(r.trainingBudget(), MinSolves/2)
+		budget = max(r.trainingBudget(before), MinSolves/2)
 	}
 	held, more := min(max(budget/8, 2), 64), 0
 	if r.known.Surrogate == nil {
 		more = max(192, 8*len(r.study.Parameters))
 	}
-	for round, drawn := 0, 0; budget >= held; round++ {
+	for drawn := 0; budget >= held; {
 		if more > 0 && (more+held)*4 > budget*3 {
 			more = budget - held
 		}
@@ -158,14 +186,14 @@ func (r *runner) train(ctx context.Context, stage Stage) error {
 			}
 		}
 		heldOut := solved.finite(more, more+held)
-		t.info = &SurrogateInfo{r.heldOutError(stage, heldOut), r.known.Surrogate.Terms(), t.z.Rows}
+		r.Fit = &SurrogateInfo{r.heldOutError(stage, heldOut), r.known.Surrogate.Terms(), t.z.Rows}
 		t.batch = t.with(heldOut)
-		if more = max(drawn*3/5, 128); t.info.Error <= aimedError || budget < 2*held {
+		if more = max(drawn*3/5, 128); r.Fit.Error <= aimedError || budget < 2*held {
 			break
 		}
 	}
-	if t.info.Error > poorSurrogate {
-		r.warn("the surrogate is off by %.2g noise standard deviations on held-out solves; raise method.max_solves", t.info.Error)
+	if r.Fit.Error > poorSurrogate {
+		r.warn("the surrogate is off by %.2g noise standard deviations on held-out solves; raise method.max_solves", r.Fit.Error)
 	}
 	return nil
 }
@@ -173,11 +201,11 @@ func (r *runner) train(ctx context.Context, stage Stage) error {
 // solveBatch solves the model at n more points of the stage's quasi-random run.
 // The parameters follow the stage's prior.
 func (r *runner) solveBatch(ctx context.Context, stage Stage, skip, n int) (batch, error) {
-	grid, ne := r.training.space.Grid(), len(r.study.Design)
-	if grid != nil {
+	ne := len(r.study.Design)
+	if r.training.space.Nodes > 0 {
 		ne = 0
 	}
-	points := qmc.Mixed(skip+n, ne, len(r.study.Parameters), qmc.Seed(r.seed(seedTraining), uint64(dense.Raw(r.known.History).Rows))).RawMatrix()
+	points := qmc.Mixed(skip+n, ne, len(r.study.Parameters), qmc.Seed(r.seed(seedTraining), uint64(r.Spent-skip))).RawMatrix()
 	b := batch{designs: dense.New(n, ne), z: r.fromPrior(dense.Block(points, skip, skip+n, ne, points.Cols))}
 	boxes := r.boxes(stage)
 	for i := range n {
@@ -191,128 +219,18 @@ func (r *runner) solveBatch(ctx context.Context, stage Stage, skip, n int) (batc
 		}
 	}
 	var err error
-	b.outputs, err = r.solve(ctx, &Request{Designs: grid, Rows: dense.Gonum(dense.Beside(b.designs, r.study.parameters(b.z)))})
+	b.outputs, err = r.solve(ctx, r.solveRequest(b))
 	return b, err
 }
 
 // solve runs the true model for the surrogate's sake.
 func (r *runner) solve(ctx context.Context, req *Request) (dense.Matrix, error) {
 	req.Op = OpSolve
-	r.training.spent += req.Rows.RawMatrix().Rows
+	r.Spent += req.Rows.RawMatrix().Rows
 	return r.do(ctx, req)
 }
 
 // fromPrior takes standard normal points to samples of the stage's prior.
 func (r *runner) fromPrior(reference dense.Matrix) dense.Matrix {
 	return (&scene{Study: r.study, req: &r.known}).draw(reference).z
-}
-
-// designsOf returns the designs at which solve i of a batch was read.
-func (t *training) designsOf(b batch) func(i int) []float64 {
-	if grid := t.space.Grid(); grid != nil {
-		return func(int) []float64 { return grid.RawMatrix().Data }
-	}
-	return func(i int) []float64 { return dense.Row(b.designs, i) }
-}
-
-// relevant says, for each design at which a solve is read, whether the stage or an
-// earlier experiment is near it.
-func (r *runner) relevant(stage Stage) []bool {
-	space := r.training.space
-	grid, boxes := dense.Raw(space.Grid()), r.boxes(stage)
-	if grid.Rows == 0 {
-		return []bool{true}
-	}
-	near := make([]bool, grid.Rows)
-	for i := range near {
-		near[i] = slices.ContainsFunc(boxes, func(box Box) bool {
-			for k, x := range dense.Row(grid, i) {
-				if reach := (space.High[k] - space.Low[k]) / float64(space.Nodes-1); x < box[k].Low-reach || x > box[k].High+reach {
-					return false
-				}
-			}
-			return true
-		})
-	}
-	return near
-}
-
-// fit fits a surrogate to all solves. Errors count in units of the noise; they
-// count less at designs that the stage does not need, and at parameters that the
-// data have ruled out.
-func (r *runner) fit(stage Stage) error {
-	t := &r.training
-	if t.z.Rows == 0 {
-		return r.failure("at every input")
-	}
-	l, designs := r.study.likelihood(), t.designsOf(t.batch)
-	logSD := dense.New(t.outputs.Rows, t.outputs.Cols)
-	columns, rows := make([]float64, logSD.Cols), make([]float64, logSD.Rows)
-	for i := range rows {
-		sd := dense.Row(logSD, i)
-		l.deviations(sd, designs(i), dense.Row(t.outputs, i))
-		for j := range sd {
-			sd[j] = math.Log(sd[j])
-		}
-		floats.AddScaled(columns, 1/float64(len(rows)), sd)
-	}
-	plausible := r.plausibility(t.z)
-	for i := range rows {
-		rows[i] = plausible[i] * math.Exp((floats.Sum(columns)-floats.Sum(dense.Row(logSD, i)))/float64(len(columns)))
-	}
-	relevant := r.relevant(stage)
-	for j := range columns {
-		if columns[j] = math.Exp(-columns[j]); !relevant[j/len(r.study.Observations)] {
-			columns[j] /= 30
-		}
-	}
-	solves := polynomial.Solves{Designs: dense.Gonum(t.designs), Parameters: dense.Gonum(t.z), Outputs: dense.Gonum(t.outputs), RowScale: rows, ColumnScale: columns}
-	var err error
-	r.known.Surrogate, err = polynomial.Fit(t.space, solves, r.known.Surrogate)
-	return err
-}
-
-// plausibility returns a factor on the surrogate's error at each row of z. It falls
-// as the data rule the row out, but slowly, so that no false mode can appear.
-func (r *runner) plausibility(z dense.Matrix) []float64 {
-	factors := slices.Repeat([]float64{1}, z.Rows)
-	s := &scene{Study: r.study, req: &r.known}
-	designs, data := s.history()
-	if data == nil || r.known.Surrogate == nil {
-		return factors
-	}
-	predicted, l := s.predictAt(designs, z), r.study.likelihood()
-	for i := range factors {
-		factors[i], _ = l.misfit(data, designs, dense.Row(predicted, i))
-	}
-	best := floats.Min(factors)
-	for i, chi2 := range factors {
-		factors[i] = max(1/(1+(chi2-best)/16), 0.01)
-	}
-	return factors
-}
-
-// heldOutError returns the surrogate's root-mean-square error in noise standard
-// deviations, at the worst design that matters.
-func (r *runner) heldOutError(stage Stage, b batch) float64 {
-	if b.z.Rows == 0 {
-		return math.MaxFloat32
-	}
-	l, designs, no := r.study.likelihood(), r.training.designsOf(b), len(r.study.Observations)
-	var predicted dense.Matrix
-	if b.designs.Cols == 0 {
-		predicted = r.known.Surrogate.PredictAt(designs(0), dense.Gonum(b.z)).RawMatrix()
-	} else {
-		predicted = r.known.Surrogate.Predict(dense.Gonum(b.designs), dense.Gonum(b.z)).RawMatrix()
-	}
-	worst, ne := 0.0, len(r.study.Design)
-	for j, relevant := range r.relevant(stage) {
-		sum := 0.0
-		for i := 0; relevant && i < b.z.Rows; i++ {
-			chi2, _ := l.misfit(dense.Row(predicted, i)[j*no:][:no], designs(i)[j*ne:][:ne], dense.Row(b.outputs, i)[j*no:][:no])
-			sum += chi2
-		}
-		worst = max(worst, sum)
-	}
-	return min(math.Sqrt(worst/float64(b.z.Rows*no)), math.MaxFloat32)
 }

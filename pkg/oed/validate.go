@@ -93,6 +93,19 @@ func (s *Study) validatePlan() error {
 			return fmt.Errorf("experiment %d: %w", i+1, err)
 		}
 	}
+	if len(s.Measured) > max(len(s.Stages), 1) {
+		return fmt.Errorf("there are measurements for %d stages, more than the study has", len(s.Measured))
+	}
+	for k, experiments := range s.Measured {
+		if len(experiments) == 0 {
+			return fmt.Errorf("stage %d is measured, but has no experiment", k+1)
+		}
+		for i, e := range experiments {
+			if err := s.validateExperiment(e); err != nil {
+				return fmt.Errorf("stage %d, experiment %d: %w", k+1, i+1, err)
+			}
+		}
+	}
 	if f := s.Failures; f != nil && (f.Retries < 0 || !(f.MaxFraction >= 0 && f.MaxFraction <= 1)) {
 		return errors.New("failures.retries must not be negative, and failures.max_fraction must lie between 0 and 1")
 	}

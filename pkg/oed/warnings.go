@@ -22,15 +22,18 @@ const (
 // warn adds a warning about the current stage. Of those that differ only in their
 // numbers, it keeps the first.
 func (r *runner) warn(format string, args ...any) {
-	kind := fmt.Sprint(r.stage, format)
-	if slices.Contains(r.warned, kind) {
+	r.warnOnce(fmt.Sprint(r.stage, format), fmt.Sprintf(format, args...))
+}
+
+// warnOnce adds a warning unless there is one of its kind.
+func (r *runner) warnOnce(kind, text string) {
+	if slices.Contains(r.Warned, kind) {
 		return
 	}
-	text := fmt.Sprintf(format, args...)
 	if len(r.study.Stages) > 1 && r.stage > 0 {
 		text = fmt.Sprintf("stage %d: %s", r.stage, text)
 	}
-	r.warned, r.warnings = append(r.warned, kind), append(r.warnings, text)
+	r.Warned, r.Warnings = append(r.Warned, kind), append(r.Warnings, text)
 }
 
 func (p *planner) judgeMap() {
@@ -78,8 +81,8 @@ func (p *Problem) describe(f Failure) string {
 
 // allWarnings returns the warnings so far, and one for any failed solves.
 func (r *runner) allWarnings() []string {
-	warnings := append([]string{}, r.warnings...)
-	if r.tally.Failed == 0 {
+	warnings := append([]string{}, r.Warnings...)
+	if r.Tally.Failed == 0 {
 		return warnings
 	}
 	treatment := "they count as impossible parameter values"
@@ -87,5 +90,5 @@ func (r *runner) allWarnings() []string {
 		treatment = "the surrogate was fitted without them and smooths over them"
 	}
 	return append(warnings, fmt.Sprintf("the model failed at %d of %d inputs; %s, and failures.csv lists them; the first was %s",
-		r.tally.Failed, r.tally.Solves-r.tally.Retries, treatment, r.study.describe(r.tally.Failures[0])))
+		r.Tally.Failed, r.Tally.Solves-r.Tally.Retries, treatment, r.study.describe(r.Tally.Failures[0])))
 }

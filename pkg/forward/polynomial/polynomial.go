@@ -50,6 +50,9 @@ type Surrogate struct {
 	mix dense.Matrix
 }
 
+// Space returns the space that the surrogate was fitted on.
+func (s *Surrogate) Space() Space { return s.space }
+
 // Terms returns the number of terms.
 func (s *Surrogate) Terms() int { return len(s.poly.Terms) }
 

@@ -1,0 +1,135 @@
+package oed
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/qmc"
+)
+
+// Infer returns the posterior after the study's Data and Measured experiments. With
+// a Truth, it also counts the stages that the Journal shows were simulated. It plans
+// nothing.
+func Infer(ctx context.Context, study *Study, sampling Sampling, opts Options) (*Inference, error) {
+	r, err := newRunner(study, opts)
+	if err != nil {
+		return nil, err
+	}
+	if sampling.Draws < 0 {
+		return nil, badInput(errors.New("the number of samples must be positive"))
+	}
+	posterior, err := r.replay(ctx)
+	if err != nil {
+		return nil, err
+	}
+	m, draws := cmp.Or(r.known.Prior, r.identity()), cmp.Or(sampling.Draws, 10_000)
+	sample, err := r.drawPosterior(ctx, m, max(summarySize, 2*draws), r.seed(seedSummary))
+	if err != nil {
+		return nil, err
+	}
+	if posterior == nil {
+		posterior = r.summarise(sample)
+		r.warnOnce("no data", "there are no measurements, so this is the prior")
+	}
+	inference := &Inference{Posterior: *posterior}
+	inference.Posterior.Correlation = r.correlation(sample)
+	z := dense.Pick(sample.z, dense.Resample(sample.w, draws))
+	if sampling.Exact && r.known.Prior != nil {
+		inference.Acceptance = new(0.0)
+		if z, *inference.Acceptance, err = r.metropolis(ctx, draws); err != nil {
+			return nil, err
+		}
+	}
+	inference.Samples = dense.Gonum(r.study.parameters(z))
+	inference.Cost, inference.Warnings, inference.Failures = r.cost(), r.allWarnings(), r.Tally.Failures
+	return inference, nil
+}
+
+// replay takes in every measurement so far, and returns the last posterior, or nil.
+func (r *runner) replay(ctx context.Context) (*Posterior, error) {
+	posterior, err := r.begin(ctx)
+	for k := 0; k < len(r.study.Stages) && err == nil; k++ {
+		r.stage = k + 1
+		planned, found, restoreErr := r.restore(ctx, "plan")
+		if restoreErr != nil {
+			return nil, restoreErr
+		}
+		experiments := r.measured(planned.Plan)
+		if experiments == nil {
+			r.stage = k
+			break
+		}
+		if !found { // nothing has fitted a surrogate for this stage
+			if err := r.prepare(ctx); err != nil {
+				return nil, err
+			}
+		}
+		posterior, err = r.update(ctx, experiments)
+	}
+	return posterior, err
+}
+
+// burnIn is the number of steps that the Metropolis sampler discards. Its
+// proposals are close to the posterior, so it forgets its start within a few.
+const burnIn = 50
+
+// metropolis returns a chain of draws from the posterior under the true model, and
+// the share of proposals that it took. Proposals do not depend on the chain, so
+// all are solved in one batch.
+func (r *runner) metropolis(ctx context.Context, draws int) (z dense.Matrix, acceptance float64, err error) {
+	rng := rand.New(rand.NewPCG(r.seed(seedChain), 0))
+	reference := dense.New(burnIn+draws, len(r.study.Parameters))
+	for i := range reference.Data {
+		reference.Data[i] = rng.NormFloat64()
+	}
+	req := posteriorTarget{r, 0}.request(PosteriorDraw, r.known.Prior, dense.Gonum(reference))
+	req.Surrogate = nil
+	if limit, need := int64(r.study.Method.MaxSolves), r.mostSolves(req); limit > 0 && r.Tally.Solves+need > limit {
+		return z, 0, badInput(fmt.Errorf("%d exact samples take %d true solves, more than method.max_solves leaves; ask for fewer", draws, need))
+	}
+	answer, err := r.do(ctx, req)
+	if err != nil {
+		return z, 0, err
+	}
+	var chain []int
+	at, logWeight, taken := 0, math.Inf(-1), 0
+	for i := range answer.Rows {
+		logs := dense.Row(answer, i)[reference.Cols:]
+		if proposed := logs[1] - logs[0]; math.Log(rng.Float64()) < proposed-logWeight {
+			at, logWeight, taken = i, proposed, taken+1
+		}
+		chain = append(chain, at)
+	}
+	if acceptance = float64(taken) / float64(len(chain)); acceptance < 0.2 {
+		r.warn("the Metropolis sampler took only %.1f%% of its proposals, so its samples repeat; raise method.max_evaluations or method.max_solves", 100*acceptance)
+	}
+	return dense.Pick(dense.Block(answer, 0, answer.Rows, 0, reference.Cols), chain[burnIn:]), acceptance, nil
+}
+
+// Posterior returns n samples of the parameters, one a row, as the map has them
+// after the stage's experiments gave the data. It makes no solve, and nothing
+// corrects it. The problem must be the one that the map was built for.
+func (j *JointMap) Posterior(p *Problem, design, data []float64, n int, seed uint64) (*mat.Dense, error) {
+	np := len(p.Parameters)
+	if err := p.validateDesigns(j.Stage, [][]float64{design}); err != nil {
+		return nil, badInput(err)
+	}
+	if len(data) != j.Map.Dim-np || len(data) != len(j.Stage)*len(p.Observations) || !dense.Finite(data) || n < 1 {
+		return nil, badInput(fmt.Errorf("the map needs %d finite observations, and a positive number of samples", j.Map.Dim-np))
+	}
+	known := slices.Concat(j.Stage.unit(design), data)
+	points, _, _ := j.Map.Conditional(dense.Gonum(at(known, qmc.Normal(n, np, seed).RawMatrix())), len(data))
+	z := mat.DenseCopyOf(points.Slice(0, n, len(known), len(known)+np))
+	if j.Prior != nil {
+		z, _ = j.Prior.Forward(z)
+	}
+	return dense.Gonum(p.parameters(z.RawMatrix())), nil
+}
