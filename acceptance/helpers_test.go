@@ -31,6 +31,14 @@ func heavy(t *testing.T) {
 	}
 }
 
+// onlyInStudy skips a test that takes too long for every change.
+func onlyInStudy(t *testing.T) {
+	t.Helper()
+	if !*long {
+		t.Skip("runs with -study")
+	}
+}
+
 func load(tb testing.TB, name string, sets ...string) *oed.Study {
 	tb.Helper()
 	job, err := jobfile.Load(reference.Example(tb, name+".yaml"), sets)

@@ -32,7 +32,7 @@ func TestSurrogateSavesSolves(t *testing.T) {
 			}
 			for seed := range seeds(1, 10) {
 				s := load(t, c.file, c.set, "method.surrogate=polynomial")
-				s.Seed, s.Truth = uint64(seed+1), nil
+				s.Seed, s.Truth = uint64(seed+1), nil // so that it waits after one stage
 				calls := count(s)
 				result := run(t, s)
 				stage := result.Stages[0]
