@@ -3,6 +3,7 @@
 package coordinator
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -36,7 +37,8 @@ type Coordinator struct {
 	Metrics *metrics.Set
 	// Progress hears the events of each job.
 	Progress func(oed.Event)
-	// Log hears why a job is waiting.
+	// Log hears why a job is waiting, which measurements were taken, and what
+	// was repaired.
 	Log func(line string)
 }
 
@@ -46,21 +48,39 @@ type Result struct {
 	oed.Result
 }
 
-// Run plans the job's stages and writes the result to its record. A job that
-// fails, or whose result cannot be written, may return a result with the error.
+// options returns what a study runs with: the farm, and the record if there is one.
+func (c *Coordinator) options(job Job, farm *Farm, record store.Record) oed.Options {
+	opts := oed.Options{Executor: farm, Progress: c.Progress}
+	if record != nil {
+		opts.Journal = newJournal(record, c.Log)
+		opts.Executor = newThrifty(farm, newLedger(record, c.Log), job.Study)
+	}
+	return opts
+}
+
+// Run plans the job's stages as far as the measurements in its record allow, going
+// on from the work that is there, and writes the result to it. A job that fails,
+// or whose result cannot be written, may return a result with the error.
 func (c *Coordinator) Run(ctx context.Context, job Job, record store.Record) (*Result, error) {
+	study, err := c.measuredStudy(ctx, job, record)
+	if err != nil {
+		return nil, err
+	}
 	farm, err := c.Open(ctx, job)
 	if err != nil {
 		return nil, err
 	}
 	defer farm.Close()
-	found, err := oed.Run(ctx, job.Study, oed.Options{Executor: farm, Progress: c.Progress})
-	if found == nil || ctx.Err() != nil && err != nil {
+	found, err := oed.Run(ctx, study, c.options(job, farm, record))
+	if found == nil || err != nil && (ctx.Err() != nil || unusable(err)) {
 		return nil, err
 	}
 	result := &Result{job.Name, *found}
 	ctx = context.WithoutCancel(ctx)
-	return result, errors.Join(err, ExportFailures(ctx, record, &job.Study.Problem, found.Failures), Export(ctx, record, ResultFile, result))
+	return result, errors.Join(err, cmp.Or(
+		exportFailures(ctx, record, &study.Problem, found.Failures),
+		exportSheet(ctx, record, &study.Problem, result),
+		Export(ctx, record, ResultFile, result)))
 }
 
 // An Evaluation holds the scores of given designs.
@@ -69,18 +89,22 @@ type Evaluation struct {
 	oed.Evaluation
 }
 
-// Evaluate scores designs for the job's first stage.
-func (c *Coordinator) Evaluate(ctx context.Context, job Job, designs [][]float64) (*Evaluation, error) {
+// Evaluate scores designs for the job's first stage. The record may be nil.
+func (c *Coordinator) Evaluate(ctx context.Context, job Job, record store.Record, designs [][]float64) (*Evaluation, error) {
 	farm, err := c.Open(ctx, job)
 	if err != nil {
 		return nil, err
 	}
 	defer farm.Close()
-	found, err := oed.Evaluate(ctx, job.Study, designs, oed.Options{Executor: farm, Progress: c.Progress})
+	found, err := oed.Evaluate(ctx, job.Study, designs, c.options(job, farm, record))
 	if err != nil {
 		return nil, err
 	}
-	return &Evaluation{job.Name, *found}, nil
+	scores := &Evaluation{job.Name, *found}
+	if record == nil {
+		return scores, nil
+	}
+	return scores, cmp.Or(exportFailures(ctx, record, &job.Study.Problem, found.Failures), Export(ctx, record, "eval.json", scores))
 }
 
 // A Solution is what the model predicts for one experiment.
@@ -117,7 +141,7 @@ func (c *Coordinator) Solve(ctx context.Context, job Job, design, params []float
 
 // An Answer is anything that a coordinator returns to its user.
 type Answer interface {
-	*Result | *Evaluation | *Solution
+	*Result | *Evaluation | *Inference | *Solution
 }
 
 // JSON returns an answer as it is printed and stored.

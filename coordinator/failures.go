@@ -12,8 +12,8 @@ import (
 // FailuresFile is the name under which a record lists the inputs that failed.
 const FailuresFile = "failures.csv"
 
-// ExportFailures writes the failed inputs, if there are any, to a record.
-func ExportFailures(ctx context.Context, record store.Record, p *oed.Problem, failures []oed.Failure) error {
+// exportFailures writes the failed inputs, if there are any, to a record.
+func exportFailures(ctx context.Context, record store.Record, p *oed.Problem, failures []oed.Failure) error {
 	if len(failures) == 0 {
 		return nil
 	}

@@ -55,6 +55,11 @@ type part struct {
 
 // Do implements oed.Executor.
 func (f *Farm) Do(ctx context.Context, req *oed.Request) (*oed.Response, error) {
+	return f.do(ctx, req, func(*part) {})
+}
+
+// do is Do, and shows each part to answered as it comes back, from any goroutine.
+func (f *Farm) do(ctx context.Context, req *oed.Request, answered func(*part)) (*oed.Response, error) {
 	if req.Rows == nil || req.Rows.IsEmpty() {
 		return nil, fmt.Errorf("a %s request has no rows", req.Op)
 	}
@@ -78,7 +83,13 @@ func (f *Farm) Do(ctx context.Context, req *oed.Request) (*oed.Response, error) 
 			for ; next < rows && running < queueDepth*slots; running++ {
 				p := &part{from: next, to: min(next+size, rows)}
 				parts, next = append(parts, p), p.to
-				go func() { done <- f.doPart(ctx, req, p) }()
+				go func() {
+					err := f.doPart(ctx, req, p)
+					if err == nil {
+						answered(p)
+					}
+					done <- err
+				}()
 			}
 		}
 		select {

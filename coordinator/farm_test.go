@@ -205,7 +205,7 @@ func TestTheQueueChangesNothing(t *testing.T) {
 	must(t, err)
 	c, stop := staffed(t, job, 3)
 	defer stop()
-	got, err := c.Evaluate(t.Context(), job, designs)
+	got, err := c.Evaluate(t.Context(), job, nil, designs)
 	must(t, err)
 	if got.Cost.Seconds = want.Cost.Seconds; !reflect.DeepEqual(&got.Evaluation, want) {
 		t.Errorf("over the queue\n%+v\nin the library\n%+v", got.Evaluation, *want)

@@ -2,14 +2,10 @@ package coordinator
 
 import (
 	"context"
-	"fmt"
 	"sync"
-	"weak"
 
 	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/pkg/codec"
-	"github.com/sonde-oed/sonde/pkg/dirt"
-	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 )
 
 // shared tracks the layers and surrogates that lie in the broker. It holds them weakly: a
@@ -30,31 +26,6 @@ func newShared(session *queue.Session) *shared {
 type namer struct {
 	ctx context.Context
 	*shared
-}
-
-// A weakPart names a part without keeping it. It is comparable.
-type weakPart interface{ part() codec.Part }
-
-type weakTo[T any, P interface {
-	*T
-	codec.Part
-}] struct{ weak.Pointer[T] }
-
-func (w weakTo[T, P]) part() codec.Part {
-	if p := w.Value(); p != nil {
-		return P(p)
-	}
-	return nil
-}
-
-func weaken(p codec.Part) (weakPart, error) {
-	switch p := p.(type) {
-	case *dirt.Layer:
-		return weakTo[dirt.Layer, *dirt.Layer]{weak.Make(p)}, nil
-	case *polynomial.Surrogate:
-		return weakTo[polynomial.Surrogate, *polynomial.Surrogate]{weak.Make(p)}, nil
-	}
-	return nil, fmt.Errorf("a %T cannot be shared", p)
 }
 
 func (n namer) NamePart(p codec.Part) (string, error) {

@@ -29,7 +29,7 @@ func newEvalCommand() *cobra.Command {
 	}
 	cmd.Flags().StringArrayVar(&opts.designs, "design", nil, "a design's `VALUES`, experiment by experiment, separated by commas")
 	cobra.CheckErr(cmd.MarkFlagRequired("design"))
-	opts.addFlags(cmd.Flags(), "also write eval.json to the job's folder `DIR`")
+	opts.addFlags(cmd.Flags(), "use the work in the job's folder `DIR`, and write eval.json there")
 	return cmd
 }
 
@@ -47,10 +47,8 @@ func runEval(cmd *cobra.Command, opts evalOptions, path string) error {
 	}
 	var scores *coordinator.Evaluation
 	err = opts.coordinate(cmd, file, func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) (err error) {
-		if scores, err = c.Evaluate(ctx, job, designs); err != nil || record == nil {
-			return err
-		}
-		return errors.Join(coordinator.ExportFailures(ctx, record, &job.Study.Problem, scores.Failures), coordinator.Export(ctx, record, "eval.json", scores))
+		scores, err = c.Evaluate(ctx, job, record, designs)
+		return err
 	})
 	if scores == nil {
 		return err

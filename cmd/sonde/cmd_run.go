@@ -11,13 +11,14 @@ import (
 	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/console"
 	"github.com/sonde-oed/sonde/internal/store"
+	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
 func newRunCommand() *cobra.Command {
 	var opts jobOptions
 	cmd := &cobra.Command{
 		Use:   "run JOB",
-		Short: "Find the best design for a job",
+		Short: "Plan a job's stages, or resume it",
 		Example: `  sonde run examples/nonlinear.yaml
   sonde run examples/nonlinear.yaml --set batch=2 --out pair.out --json`,
 		Args: oneJobFile,
@@ -38,12 +39,23 @@ func runRun(cmd *cobra.Command, opts jobOptions, path string) error {
 		result, err = c.Run(ctx, job, record)
 		return err
 	})
+	return printResult(cmd, opts, result, err)
+}
+
+// printResult prints what run or observe found, if anything, and what to do next.
+func printResult(cmd *cobra.Command, opts jobOptions, result *coordinator.Result, err error) error {
 	if result == nil {
 		return err
 	}
 	plain := console.Result(&result.Result)
 	if err == nil {
 		plain += "Saved in " + filepath.Join(opts.out, coordinator.ResultFile) + "\n"
+	}
+	if sheet := result.Sheet(); sheet != "" && err == nil {
+		next := console.Next(&result.Result, opts.out, filepath.Join(opts.out, sheet))
+		if plain += next; opts.json && result.State == oed.Waiting {
+			cmd.PrintErr(next)
+		}
 	}
 	return errors.Join(err, printAnswer(cmd, opts.json, result, plain))
 }

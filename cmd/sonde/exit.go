@@ -49,11 +49,11 @@ func exitStatus(cmd *cobra.Command, err error, signalled bool) (status int, mess
 		return exitInterrupted, "interrupted"
 	case !errors.As(err, new(runError)):
 		return exitBadInput, fmt.Sprintf("%v\nSee '%s --help'.", err, cmd.CommandPath())
-	case errors.Is(err, store.ErrRefused):
+	case errors.Is(err, store.ErrOtherUse) && cmd.Flags().Lookup("out") != nil:
 		return exitBadInput, err.Error() + "; choose another folder with --out"
 	case errors.Is(err, queue.ErrNoToken):
 		return exitBadInput, err.Error() + "; put one in " + tokenVariable + " or in a file named by --token-file"
-	case errors.As(err, new(flagError)), errors.As(err, new(*jobfile.Error)),
+	case errors.As(err, new(flagError)), errors.As(err, new(*jobfile.Error)), errors.Is(err, store.ErrRefused),
 		errors.Is(err, oed.ErrInput), errors.Is(err, queue.ErrListen), errors.Is(err, queue.ErrRejected):
 		return exitBadInput, err.Error()
 	}

@@ -22,6 +22,8 @@ type jobOptions struct {
 	sets        []string
 	seed        uint64
 	json        bool
+	// folder is open already if the job came from it.
+	folder *store.Folder
 }
 
 func (o *jobOptions) addFlags(f *pflag.FlagSet, outUsage string) {
@@ -29,6 +31,12 @@ func (o *jobOptions) addFlags(f *pflag.FlagSet, outUsage string) {
 	f.StringVar(&o.out, "out", "", outUsage)
 	f.StringArrayVar(&o.sets, "set", nil, "override the job file with `PATH=VALUE`; the value is YAML")
 	f.Uint64Var(&o.seed, "seed", 1, "fix all randomness by `N`")
+	o.addWorkFlags(f)
+}
+
+// addWorkFlags adds the flags that do not change the job.
+func (o *jobOptions) addWorkFlags(f *pflag.FlagSet) {
+	f.SortFlags = false
 	f.BoolVar(&o.json, "json", false, "print the result as JSON")
 	o.processOptions.addFlags(f)
 	f.StringVar(&o.listen, "listen", "", "open the embedded broker to workers on `ADDR`")
@@ -42,19 +50,44 @@ func oneJobFile(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-// load reads the job file and applies the flags.
-func (o *jobOptions) load(path string) (*jobfile.Job, error) {
+func (o *jobOptions) check() error {
 	switch {
 	case o.nats != "" && o.listen != "":
-		return nil, badFlag("--listen opens the embedded broker, which --nats replaces; give only one of them")
+		return badFlag("--listen opens the embedded broker, which --nats replaces; give only one of them")
 	case o.workers == 0 && o.nats == "" && o.listen == "":
-		return nil, badFlag("--workers 0 leaves nobody to do the work; add --listen or --nats, so that other processes can")
+		return badFlag("--workers 0 leaves nobody to do the work; add --listen or --nats, so that other processes can")
+	}
+	return nil
+}
+
+// load reads the job file and applies the flags.
+func (o *jobOptions) load(path string) (*jobfile.Job, error) {
+	if err := o.check(); err != nil {
+		return nil, err
 	}
 	job, err := jobfile.Load(path, o.sets)
 	if err != nil {
 		return nil, err
 	}
 	job.Study.Seed = o.seed
+	return job, nil
+}
+
+// loadFolder opens a job's folder, which coordinate closes, and reads the job
+// from it.
+func (o *jobOptions) loadFolder(cmd *cobra.Command, dir string) (*jobfile.Job, error) {
+	if err := o.check(); err != nil {
+		return nil, err
+	}
+	folder, stored, err := store.Reopen(cmd.Context(), dir, func(line string) { cmd.PrintErrln(line) })
+	if err != nil {
+		return nil, err
+	}
+	job, err := jobfile.Decode(stored.Source)
+	if err != nil {
+		return nil, errors.Join(err, folder.Close())
+	}
+	job.Study.Seed, o.out, o.folder = stored.Seed, dir, folder
 	return job, nil
 }
 
@@ -68,6 +101,7 @@ func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobT
 	if model, ok := file.Study.Model.(io.Closer); ok {
 		defer func() { err = errors.Join(err, model.Close()) }()
 	}
+	defer func() { err = errors.Join(err, o.closeFolder(err)) }()
 	p, err := o.start(cmd)
 	if err != nil {
 		return err
@@ -77,14 +111,14 @@ func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobT
 	if err := p.connect(); err != nil {
 		return err
 	}
-	var record store.Record
-	if o.out != "" {
-		folder, openErr := store.Open(ctx, o.out, job.Stored())
-		if openErr != nil {
-			return openErr
+	if o.out != "" && o.folder == nil {
+		if o.folder, err = store.Open(ctx, o.out, job.Stored(), p.progress.Log); err != nil {
+			return err
 		}
-		record = folder
-		defer func() { err = errors.Join(err, closeFolder(folder, err)) }()
+	}
+	var record store.Record
+	if o.folder != nil {
+		record = o.folder
 	}
 	if url := p.queue.Load().ListenURL(); url != "" {
 		p.progress.Log("listening for workers at " + url)
@@ -101,11 +135,14 @@ func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobT
 	return task(ctx, c, job, record)
 }
 
-func closeFolder(folder *store.Folder, outcome error) error {
-	if errors.Is(outcome, oed.ErrInput) {
-		return folder.Abandon()
+func (o *jobOptions) closeFolder(outcome error) error {
+	switch {
+	case o.folder == nil:
+		return nil
+	case errors.Is(outcome, oed.ErrInput):
+		return o.folder.Abandon()
 	}
-	return folder.Close()
+	return o.folder.Close()
 }
 
 // printAnswer writes an answer to standard output, as JSON or in plain words.

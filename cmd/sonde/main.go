@@ -37,6 +37,6 @@ func newRootCommand() *cobra.Command {
 	if info, ok := debug.ReadBuildInfo(); ok {
 		root.Version = info.Main.Version
 	}
-	root.AddCommand(newRunCommand(), newEvalCommand(), newSolveCommand(), newWorkerCommand())
+	root.AddCommand(newRunCommand(), newObserveCommand(), newPosteriorCommand(), newEvalCommand(), newSolveCommand(), newWorkerCommand())
 	return root
 }

@@ -22,6 +22,7 @@ func Result(r *oed.Result) string {
 		}
 		writeMap(&b, "  ", stage.Map)
 		writeSurrogate(&b, "  ", stage.Surrogate)
+		writeMeasured(&b, stage)
 	}
 	writeEnd(&b, r.Warnings, r.Cost)
 	return b.String()

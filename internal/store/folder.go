@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 
@@ -30,25 +29,59 @@ type Folder struct {
 
 // Open takes dir as the folder of job, and makes it if need be. It refuses a
 // folder that holds another job or other files, or that a process has open.
-func Open(ctx context.Context, dir string, job Job) (*Folder, error) {
-	f := &Folder{dir: dir, lock: flock.New(filepath.Join(dir, lockFile))}
-	if err := f.prepare(); err != nil {
-		return nil, err
-	}
-	switch locked, err := f.lock.TryLock(); {
-	case err != nil:
-		return nil, refusal(fmt.Sprintf("cannot lock %s: %v", dir, err))
-	case !locked:
-		return nil, refusal(dir + " is in use by another process")
-	}
-	var err error
-	if f.fresh, err = claim(ctx, f, dir, job); err == nil {
-		err = f.removeTemps()
+// The log hears of repairs.
+func Open(ctx context.Context, dir string, job Job, log func(string)) (*Folder, error) {
+	f := &Folder{dir: dir}
+	err := f.prepare()
+	if err == nil {
+		err = f.take()
 	}
 	if err != nil {
+		return nil, err
+	}
+	if f.fresh, err = claim(ctx, f, dir, job, log); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
 	return f, nil
+}
+
+// Reopen takes a folder that Open made, and returns its job too.
+func Reopen(ctx context.Context, dir string, log func(string)) (*Folder, Job, error) {
+	entries, err := os.ReadDir(dir)
+	switch {
+	case err != nil:
+		return nil, Job{}, refusal(fmt.Sprintf("%s is not a job's folder: %v", dir, cause(err)))
+	case !slices.ContainsFunc(entries, isJob):
+		return nil, Job{}, refusal(fmt.Sprintf("%s is not a job's folder: it holds no %s", dir, jobFile))
+	}
+	f := &Folder{dir: dir}
+	if err := f.take(); err != nil {
+		return nil, Job{}, err
+	}
+	job, err := ReadJob(ctx, f, log)
+	if err != nil {
+		return nil, Job{}, errors.Join(unknownJob(dir, err), f.Close())
+	}
+	return f, job, nil
+}
+
+func isJob(e fs.DirEntry) bool { return e.Name() == jobFile || e.Name() == TwinOf(jobFile) }
+
+// take locks the folder, and clears up after the last process.
+func (f *Folder) take() error {
+	f.lock = flock.New(f.Path(lockFile))
+	switch locked, err := f.lock.TryLock(); {
+	case noSpace(err):
+		return writeError(f.dir, err)
+	case err != nil:
+		return otherUse(fmt.Sprintf("cannot lock %s: %v", f.dir, err))
+	case !locked:
+		return refusal(f.dir + " is in use by another process; wait for it to end, or stop it")
+	}
+	if err := f.removeTemps(); err != nil {
+		return errors.Join(err, f.Close())
+	}
+	return nil
 }
 
 // prepare makes the folder, or checks that it is empty or a job's.
@@ -60,15 +93,18 @@ func (f *Folder) prepare() error {
 			err = syncDir(filepath.Dir(filepath.Clean(f.dir)))
 		}
 	}
-	if err != nil {
-		return refusal(fmt.Sprintf("cannot use %s as the job's folder: %v", f.dir, err))
+	if noSpace(err) {
+		return writeError(f.dir, err)
 	}
-	if slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() == jobFile }) {
+	if err != nil {
+		return otherUse(fmt.Sprintf("cannot use %s as the job's folder: %v", f.dir, err))
+	}
+	if slices.ContainsFunc(entries, isJob) {
 		return nil
 	}
 	for _, e := range entries {
 		if e.Name() != lockFile && !strings.HasPrefix(e.Name(), tempPrefix) {
-			return refusal(fmt.Sprintf("%s is not a job's folder, and holds %s", f.dir, e.Name()))
+			return otherUse(fmt.Sprintf("%s is not a job's folder, and holds %s", f.dir, e.Name()))
 		}
 	}
 	return nil
@@ -106,6 +142,9 @@ func (f *Folder) Read(_ context.Context, name string) ([]byte, error) {
 
 // Write implements Record.
 func (f *Folder) Write(ctx context.Context, name string, data []byte) error {
+	if _, err := f.Read(ctx, name); errors.Is(err, ErrVersion) {
+		return err
+	}
 	return f.Export(ctx, name, seal(data))
 }
 
@@ -121,7 +160,27 @@ func (f *Folder) Export(_ context.Context, name string, data []byte) error {
 	}
 	if err != nil {
 		_ = os.Remove(temp) // the next Open removes it otherwise
-		return fmt.Errorf("write %s: %w", f.Path(name), err)
+		return writeError(f.Path(name), err)
+	}
+	return nil
+}
+
+// List implements Record.
+func (f *Folder) List(_ context.Context, prefix string) ([]string, error) {
+	entries, err := os.ReadDir(f.dir)
+	var names []string
+	for _, e := range entries {
+		if name := e.Name(); strings.HasPrefix(name, prefix) && name != lockFile && !strings.HasPrefix(name, tempPrefix) {
+			names = append(names, name)
+		}
+	}
+	return names, err
+}
+
+// Remove implements Record.
+func (f *Folder) Remove(_ context.Context, name string) error {
+	if err := os.Remove(f.Path(name)); !errors.Is(err, fs.ErrNotExist) {
+		return errors.Join(err, syncDir(f.dir))
 	}
 	return nil
 }
@@ -133,36 +192,13 @@ func (f *Folder) Close() error { return f.lock.Unlock() }
 // only the job. A job that proved invalid then does not block its correction.
 func (f *Folder) Abandon() error {
 	entries, err := os.ReadDir(f.dir)
-	const jobAndLock = 2
+	const jobAndLock = 3
 	if err != nil || !f.fresh || len(entries) != jobAndLock {
 		return errors.Join(err, f.Close())
 	}
-	err = errors.Join(os.Remove(f.Path(jobFile)), f.Close(), os.Remove(f.Path(lockFile)))
+	err = errors.Join(os.Remove(f.Path(TwinOf(jobFile))), os.Remove(f.Path(jobFile)), f.Close(), os.Remove(f.Path(lockFile)))
 	if err == nil && f.created {
 		err = os.Remove(f.dir)
 	}
 	return err
-}
-
-func writeSynced(path string, data []byte) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if err != nil {
-		return err
-	}
-	if _, err = file.Write(data); err == nil {
-		err = file.Sync()
-	}
-	return errors.Join(err, file.Close())
-}
-
-// syncDir makes the names in a folder durable. Windows has no such call.
-func syncDir(dir string) error {
-	if runtime.GOOS == "windows" {
-		return nil
-	}
-	d, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(d.Sync(), d.Close())
 }

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	jobFile    = "job.sonde"
+	jobFile    = "job" + Ext
 	seedFormat = "seed %d"
 )
 
@@ -35,9 +35,12 @@ func ParseJob(data []byte) (Job, error) {
 	return job, nil
 }
 
-// ReadJob returns the job that a record belongs to.
-func ReadJob(ctx context.Context, r Record) (Job, error) {
-	data, err := r.Read(ctx, jobFile)
+// ReadJob returns the job that a record belongs to. The log hears of a repair.
+func ReadJob(ctx context.Context, r Record, log func(string)) (Job, error) {
+	data, err := ReadTwin(ctx, r, jobFile, log)
+	if errors.Is(err, ErrDamaged) {
+		return Job{}, fmt.Errorf("%w; restore either file from a backup, or from a new folder of the same job", err)
+	}
 	if err != nil {
 		return Job{}, err
 	}
@@ -45,17 +48,25 @@ func ReadJob(ctx context.Context, r Record) (Job, error) {
 }
 
 // claim writes the job to a new record, or checks that an old one holds it.
-func claim(ctx context.Context, r Record, place string, job Job) (fresh bool, err error) {
-	held, err := ReadJob(ctx, r)
+func claim(ctx context.Context, r Record, place string, job Job, log func(string)) (fresh bool, err error) {
+	held, err := ReadJob(ctx, r, log)
 	switch {
 	case errors.Is(err, ErrNotFound):
-		return true, r.Write(ctx, jobFile, job.Bytes())
+		return true, WriteTwin(ctx, r, jobFile, job.Bytes())
 	case err != nil:
-		return false, refusal(fmt.Sprintf("cannot tell which job %s holds: %v", place, err))
+		return false, unknownJob(place, err)
 	case !bytes.Equal(held.Source, job.Source):
-		return false, refusal(place + " holds a different job")
+		return false, otherUse(place + " holds a different job")
 	case held.Seed != job.Seed:
-		return false, refusal(fmt.Sprintf("%s holds this job with seed %d, not %d", place, held.Seed, job.Seed))
+		return false, otherUse(fmt.Sprintf("%s holds this job with seed %d, not %d", place, held.Seed, job.Seed))
 	}
 	return false, nil
+}
+
+// unknownJob explains an error of ReadJob.
+func unknownJob(place string, err error) error {
+	if errors.Is(err, ErrFull) {
+		return err
+	}
+	return refusal(fmt.Sprintf("cannot tell which job %s holds: %v", place, err))
 }

@@ -21,11 +21,11 @@ func unseal(file []byte) ([]byte, error) {
 	line, data, whole := bytes.Cut(file, []byte{'\n'})
 	var v int
 	var sum []byte
-	if _, err := fmt.Sscanf(string(line), sealFormat, &v, &sum); err != nil || !whole {
+	if _, err := fmt.Sscanf(string(line), sealFormat, &v, &sum); err != nil || !whole || v < 1 {
 		return nil, fmt.Errorf("%w: its first line is not a record's", ErrDamaged)
 	}
 	if v != version {
-		return nil, fmt.Errorf("format version %d, but this sonde reads version %d", v, version)
+		return nil, fmt.Errorf("%w %d: this sonde reads version %d", ErrVersion, v, version)
 	}
 	if string(line) != fmt.Sprintf(sealFormat, version, sha256.Sum256(data)) {
 		return nil, fmt.Errorf("%w: the checksum does not match", ErrDamaged)

@@ -7,26 +7,41 @@ import (
 	"errors"
 )
 
+// Ext ends the name of each file that Write stores.
+const Ext = ".sonde"
+
 var (
 	// ErrNotFound is returned for a name that was never written.
 	ErrNotFound = errors.New("not in the record")
 	// ErrDamaged is returned for a file that fails its checksum.
 	ErrDamaged = errors.New("damaged")
+	// ErrVersion is matched for a file that a later release wrote.
+	ErrVersion = errors.New("unknown format version")
+	// ErrFull is matched when a write finds no room. The record is as it was.
+	ErrFull = errors.New("no space is left")
 	// ErrRefused is matched when a place cannot hold the job, because it holds
 	// something else or is in use. Nothing there has been changed.
 	ErrRefused = errors.New("refused")
+	// ErrOtherUse is matched by the refusals that another place would cure.
+	ErrOtherUse = errors.New("used for something else")
 )
 
 // A Record holds the files of one job. Names have no folder part. A write is
-// atomic, and durable when it returns.
+// atomic, and durable when it returns. The methods are safe for concurrent use.
+// Package storetest checks an implementation.
 type Record interface {
 	// Read returns what Write stored under the name.
 	Read(ctx context.Context, name string) ([]byte, error)
-	// Write stores data with a version and a checksum.
+	// Write stores data with a version and a checksum. It never replaces a file
+	// of a later version.
 	Write(ctx context.Context, name string, data []byte) error
 	// Export stores data as it is, for people and other programs. Such a file
 	// can be made again from the rest of the record, and is never read back.
 	Export(ctx context.Context, name string, data []byte) error
+	// List returns the names that begin with the prefix, in order.
+	List(ctx context.Context, prefix string) ([]string, error)
+	// Remove removes a file, if it is there.
+	Remove(ctx context.Context, name string) error
 }
 
 // A refusal is an ErrRefused that explains itself.
@@ -34,3 +49,9 @@ type refusal string
 
 func (r refusal) Error() string      { return string(r) }
 func (refusal) Is(target error) bool { return target == ErrRefused }
+
+// An otherUse is a refusal that is also an ErrOtherUse.
+type otherUse string
+
+func (o otherUse) Error() string      { return string(o) }
+func (otherUse) Is(target error) bool { return target == ErrRefused || target == ErrOtherUse }

@@ -13,7 +13,7 @@ var testJob = Job{Source: []byte("name: a\n"), Seed: 1<<63 + 7}
 
 func open(t *testing.T, dir string) *Folder {
 	t.Helper()
-	f, err := Open(t.Context(), dir, testJob)
+	f, err := Open(t.Context(), dir, testJob, func(string) {})
 	must(t, err)
 	t.Cleanup(func() { must(t, f.Close()) })
 	return f
@@ -25,26 +25,6 @@ func must(t *testing.T, err error) {
 		t.Fatal(err)
 	}
 }
-
-// testRecord is what every Record opened for testJob must do.
-func testRecord(t *testing.T, r Record) {
-	t.Helper()
-	if _, err := r.Read(t.Context(), "a"); !errors.Is(err, ErrNotFound) {
-		t.Errorf("reading a new name: %v", err)
-	}
-	for _, want := range []string{"first", "", "two\nlines\x00"} {
-		must(t, r.Write(t.Context(), "a", []byte(want)))
-		if got, err := r.Read(t.Context(), "a"); err != nil || string(got) != want {
-			t.Errorf("read %q, %v; want %q", got, err, want)
-		}
-	}
-	job, err := ReadJob(t.Context(), r)
-	if err != nil || job.Seed != testJob.Seed || !bytes.Equal(job.Source, testJob.Source) {
-		t.Errorf("job is %v, %v", job, err)
-	}
-}
-
-func TestFolderIsARecord(t *testing.T) { testRecord(t, open(t, filepath.Join(t.TempDir(), "x", "y"))) }
 
 func TestFormats(t *testing.T) {
 	f := open(t, t.TempDir())
@@ -94,14 +74,14 @@ func TestRefusals(t *testing.T) {
 		{filepath.Join(foreign, "thesis.tex"), testJob, "cannot use"},
 		{damaged, testJob, "damaged"},
 	} {
-		if _, err := Open(t.Context(), c.dir, c.job); !errors.Is(err, ErrRefused) || !strings.Contains(err.Error(), c.want) {
+		if _, err := Open(t.Context(), c.dir, c.job, func(string) {}); !errors.Is(err, ErrRefused) || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want a refusal with %q", err, c.want)
 		}
 	}
 	if entries, _ := os.ReadDir(foreign); len(entries) != 1 {
 		t.Errorf("the foreign folder now holds %v", entries)
 	}
-	testRecord(t, open(t, used))
+	open(t, used)
 }
 
 func TestOpenAfterAKill(t *testing.T) {
@@ -122,7 +102,46 @@ func TestAbandonKeepsWork(t *testing.T) {
 	f := open(t, dir)
 	must(t, f.Write(t.Context(), "solves", nil))
 	must(t, f.Abandon())
-	if _, err := ReadJob(t.Context(), f); err != nil {
+	if _, err := ReadJob(t.Context(), f, nil); err != nil {
 		t.Errorf("a folder with work in it lost its job: %v", err)
+	}
+}
+
+func TestTwinsRepairEachOther(t *testing.T) {
+	f, names := open(t, t.TempDir()), []string{"a.sonde", "a.copy.sonde"}
+	must(t, WriteTwin(t.Context(), f, names[0], []byte("4.6")))
+	for _, name := range names {
+		for _, harm := range []func(string) error{os.Remove, func(path string) error { return os.Truncate(path, 88) }} {
+			must(t, harm(f.Path(name)))
+			var said string
+			if got, err := ReadTwin(t.Context(), f, names[0], func(line string) { said = line }); string(got) != "4.6" || err != nil || !strings.HasPrefix(said, f.Path(name)) {
+				t.Errorf("without %s: read %q, %v, and said %q", name, got, err, said)
+			}
+			if got, _ := f.Read(t.Context(), name); string(got) != "4.6" {
+				t.Errorf("%s was not repaired", name)
+			}
+		}
+	}
+	must(t, errors.Join(os.Remove(f.Path(names[0])), os.Truncate(f.Path(names[1]), 9)))
+	if _, err := ReadTwin(t.Context(), f, names[0], nil); !errors.Is(err, ErrDamaged) || errors.Is(err, ErrNotFound) {
+		t.Errorf("one lost and one damaged: %v", err)
+	}
+}
+
+func TestReopen(t *testing.T) {
+	dir := t.TempDir()
+	if _, _, err := Reopen(t.Context(), dir, nil); !errors.Is(err, ErrRefused) {
+		t.Errorf("an empty folder: %v", err)
+	}
+	first := open(t, dir)
+	if _, _, err := Reopen(t.Context(), dir, nil); !errors.Is(err, ErrRefused) {
+		t.Errorf("a folder in use: %v", err)
+	}
+	must(t, first.Close())
+	f, job, err := Reopen(t.Context(), dir, nil)
+	must(t, err)
+	must(t, f.Close())
+	if job.Seed != testJob.Seed || !bytes.Equal(job.Source, testJob.Source) {
+		t.Errorf("the job is %v", job)
 	}
 }

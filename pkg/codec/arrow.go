@@ -39,13 +39,17 @@ func streamSize(arrays [][]float64) int {
 	return size
 }
 
+// newColumn shares the memory of a.
+func newColumn(a []float64) arrow.Array {
+	values := memory.NewBufferBytes(arrow.Float64Traits.CastToBytes(a))
+	return array.NewFloat64Data(array.NewData(arrow.PrimitiveTypes.Float64, len(a), []*memory.Buffer{nil, values}, nil, 0, 0))
+}
+
 func appendStream(dst []byte, arrays [][]float64) ([]byte, error) {
 	buf := bytes.NewBuffer(dst)
 	w := ipc.NewWriter(buf, ipc.WithSchema(schema))
 	for _, a := range arrays {
-		values := memory.NewBufferBytes(arrow.Float64Traits.CastToBytes(a))
-		column := array.NewFloat64Data(array.NewData(arrow.PrimitiveTypes.Float64, len(a), []*memory.Buffer{nil, values}, nil, 0, 0))
-		if err := w.Write(array.NewRecord(schema, []arrow.Array{column}, int64(len(a)))); err != nil {
+		if err := w.Write(array.NewRecord(schema, []arrow.Array{newColumn(a)}, int64(len(a)))); err != nil {
 			return nil, fmt.Errorf("encode an array: %w", err)
 		}
 	}

@@ -81,6 +81,9 @@ var forms = []struct {
 	{must(EncodeResponse(response, 0)), func(b []byte) error { _, _, err := DecodeResponse(b, 3); return err }},
 	{must(EncodePart(layers[0])), func(b []byte) error { _, err := DecodePart(b); return err }},
 	{must(EncodeMap(twoLayer)), func(b []byte) error { _, err := DecodeMap(b); return err }},
+	{must(EncodeJointMap(joint)), func(b []byte) error { _, err := DecodeJointMap(b); return err }},
+	{must(EncodeCheckpoint(checkpoint, layers)), func(b []byte) error { _, err := DecodeCheckpoint(b, layers); return err }},
+	{must(EncodeSolves(solves)), func(b []byte) error { _, err := DecodeSolves(b); return err }},
 }
 
 func TestRequest(t *testing.T) {

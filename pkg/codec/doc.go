@@ -1,6 +1,7 @@
-// Package codec gives requests, responses, layers and maps a binary form.
+// Package codec gives a binary form to requests, responses, maps, surrogates,
+// checkpoints and solves, and writes tables as plain Arrow files.
 //
-// Every form is one frame:
+// Every form but a table is one frame:
 //
 //	arrays    an Arrow IPC stream with one float64 column, "values", and one
 //	          record batch for each array; a matrix lies row by row

@@ -41,10 +41,13 @@ func damaged(format string, args ...any) error {
 type kind byte
 
 const (
-	kindRequest  kind = 'Q'
-	kindResponse kind = 'A'
-	kindPart     kind = 'P'
-	kindMap      kind = 'M'
+	kindRequest    kind = 'Q'
+	kindResponse   kind = 'A'
+	kindPart       kind = 'P'
+	kindMap        kind = 'M'
+	kindJoint      kind = 'J'
+	kindCheckpoint kind = 'C'
+	kindSolves     kind = 'S'
 )
 
 // A header is the JSON part of a frame.

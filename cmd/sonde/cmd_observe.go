@@ -1,0 +1,69 @@
+package main
+
+import (
+	"context"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/store"
+)
+
+func newObserveCommand() *cobra.Command {
+	var opts jobOptions
+	cmd := &cobra.Command{
+		Use:   "observe DIR DATA.csv",
+		Short: "Hand measurements to a waiting job, and plan its next stage",
+		Example: `  sonde run examples/poisson-1d.yaml --set stages=3
+  sonde observe poisson-1d.out poisson-1d.out/stage-1.csv`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 2 {
+				return badFlag("observe takes two arguments, a job's folder and a CSV, and got %d", len(args))
+			}
+			return nil
+		},
+		RunE: action(func(cmd *cobra.Command, args []string) error { return runObserve(cmd, opts, args[0], args[1]) }),
+	}
+	opts.addWorkFlags(cmd.Flags())
+	return cmd
+}
+
+func runObserve(cmd *cobra.Command, opts jobOptions, dir, path string) error {
+	file, err := opts.loadFolder(cmd, dir)
+	if err != nil {
+		return err
+	}
+	var result *coordinator.Result
+	err = opts.coordinate(cmd, file, func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) error {
+		content, err := readData(path)
+		if err != nil {
+			return err
+		}
+		experiments, err := jobfile.ReadData(path, content, &job.Study.Problem)
+		if err != nil {
+			return err
+		}
+		if err = c.Observe(ctx, job, record, path, experiments); err == nil {
+			result, err = c.Run(ctx, job, record)
+		}
+		return err
+	})
+	return printResult(cmd, opts, result, err)
+}
+
+func readData(path string) ([]byte, error) {
+	const most = 64 << 20 // more than ReadData takes, which then says so
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, badFlag("cannot read the measurements: %w", err)
+	}
+	defer f.Close()
+	content, err := io.ReadAll(io.LimitReader(f, most))
+	if err != nil {
+		return nil, badFlag("cannot read the measurements: %w", err)
+	}
+	return content, nil
+}

@@ -1,0 +1,35 @@
+package coordinator
+
+import (
+	"fmt"
+	"weak"
+
+	"github.com/sonde-oed/sonde/pkg/codec"
+	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
+)
+
+// A weakPart names a part without keeping it. It is comparable.
+type weakPart interface{ part() codec.Part }
+
+type weakTo[T any, P interface {
+	*T
+	codec.Part
+}] struct{ weak.Pointer[T] }
+
+func (w weakTo[T, P]) part() codec.Part {
+	if p := w.Value(); p != nil {
+		return P(p)
+	}
+	return nil
+}
+
+func weaken(p codec.Part) (weakPart, error) {
+	switch p := p.(type) {
+	case *dirt.Layer:
+		return weakTo[dirt.Layer, *dirt.Layer]{weak.Make(p)}, nil
+	case *polynomial.Surrogate:
+		return weakTo[polynomial.Surrogate, *polynomial.Surrogate]{weak.Make(p)}, nil
+	}
+	return nil, fmt.Errorf("a %T cannot be shared", p)
+}

@@ -1,0 +1,71 @@
+package codec
+
+import (
+	"encoding/json"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+type checkpointHeader struct {
+	State     json.RawMessage `json:"state,omitempty"`
+	Maps      []*namedMap     `json:"maps"`
+	Surrogate string          `json:"surrogate,omitempty"`
+	Shapes    []shape         `json:"shapes"`
+}
+
+func (checkpointHeader) kind() kind { return kindCheckpoint }
+
+func pointersTo(matrices []*mat.Dense) []**mat.Dense {
+	pointers := make([]**mat.Dense, len(matrices))
+	for i := range matrices {
+		pointers[i] = &matrices[i]
+	}
+	return pointers
+}
+
+// EncodeCheckpoint returns the form of a checkpoint, which holds only the names of
+// its layers and its surrogate.
+func EncodeCheckpoint(c *oed.Checkpoint, parts Namer) ([]byte, error) {
+	surrogate, err := name(c.Surrogate, parts)
+	if err != nil {
+		return nil, err
+	}
+	h := checkpointHeader{State: c.State, Surrogate: surrogate}
+	for _, m := range c.Maps {
+		named, err := nameMap(m, parts)
+		if err != nil {
+			return nil, err
+		}
+		h.Maps = append(h.Maps, named)
+	}
+	var arrays [][]float64
+	h.Shapes, arrays = flatten(pointersTo(c.Matrices)...)
+	return encode(h, arrays)
+}
+
+// DecodeCheckpoint is the inverse of EncodeCheckpoint.
+func DecodeCheckpoint(frame []byte, parts Finder) (*oed.Checkpoint, error) {
+	var h checkpointHeader
+	arrays, err := decode(frame, &h)
+	if err != nil {
+		return nil, err
+	}
+	c := &oed.Checkpoint{State: h.State, Matrices: make([]*mat.Dense, len(arrays))}
+	if err := unflatten(h.Shapes, arrays, pointersTo(c.Matrices)...); err != nil {
+		return nil, err
+	}
+	if c.Surrogate, err = find[*polynomial.Surrogate](h.Surrogate, parts); err != nil {
+		return nil, err
+	}
+	for _, named := range h.Maps {
+		m, err := findMap(named, parts)
+		if err != nil {
+			return nil, err
+		}
+		c.Maps = append(c.Maps, m)
+	}
+	return c, nil
+}

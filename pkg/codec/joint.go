@@ -1,0 +1,49 @@
+package codec
+
+import (
+	"errors"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+type jointHeader struct {
+	Stage oed.Stage `json:"stage"`
+	// Maps describes the joint map, and then the prior's if there is one.
+	Maps []mapHeader `json:"maps"`
+}
+
+func (jointHeader) kind() kind { return kindJoint }
+
+// EncodeJointMap returns the form of a joint map, with its layers inside.
+func EncodeJointMap(j *oed.JointMap) ([]byte, error) {
+	if j == nil || j.Map == nil {
+		return nil, errors.New("there is no joint map to encode")
+	}
+	var arrays [][]float64
+	h := jointHeader{j.Stage, []mapHeader{packMap(j.Map, &arrays)}}
+	if j.Prior != nil {
+		h.Maps = append(h.Maps, packMap(j.Prior, &arrays))
+	}
+	return encode(h, arrays)
+}
+
+// DecodeJointMap is the inverse of EncodeJointMap.
+func DecodeJointMap(frame []byte) (*oed.JointMap, error) {
+	var h jointHeader
+	arrays, err := decode(frame, &h)
+	if err != nil {
+		return nil, err
+	}
+	if n := len(h.Maps); n < 1 || n > 2 || len(h.Stage) == 0 {
+		return nil, damaged("a joint map cannot have %d maps and %d experiments", n, len(h.Stage))
+	}
+	maps, err := unpackMaps(arrays, h.Maps...)
+	if err != nil {
+		return nil, err
+	}
+	j := &oed.JointMap{Stage: h.Stage, Map: maps[0]}
+	if len(maps) > 1 {
+		j.Prior = maps[1]
+	}
+	return j, nil
+}

@@ -1,0 +1,65 @@
+package codec
+
+import (
+	"bytes"
+	"errors"
+	"reflect"
+	"slices"
+	"testing"
+
+	"github.com/apache/arrow/go/v15/arrow/array"
+	"github.com/apache/arrow/go/v15/arrow/ipc"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+var (
+	joint      = &oed.JointMap{Stage: request.Stage, Map: twoLayer, Prior: must(dirt.NewMap(0, 2, layer(3)))}
+	checkpoint = &oed.Checkpoint{
+		State: []byte(`{"version":1}`), Maps: []*dirt.Map{nil, twoLayer}, Surrogate: surrogate, Matrices: []*mat.Dense{request.Rows, nil},
+	}
+	solves = []Solves{
+		{nil, request.Rows, response.Rows, mat.NewDense(3, 2, []float64{1, 0, 2, 1, 1, 0})},
+		{response.Rows, request.History, request.History, mat.NewDense(1, 2, []float64{3, 0})},
+	}
+)
+
+func TestCheckpoint(t *testing.T) {
+	if got := must(DecodeCheckpoint(must(EncodeCheckpoint(checkpoint, layers)), layers)); !reflect.DeepEqual(got, checkpoint) {
+		t.Errorf("got %+v", got)
+	}
+	if n := reflect.TypeFor[oed.Checkpoint]().NumField(); n != 4 {
+		t.Errorf("a checkpoint has %d fields, and its form 4", n)
+	}
+}
+
+func TestJointMap(t *testing.T) {
+	for _, want := range []*oed.JointMap{joint, {Stage: joint.Stage, Map: joint.Map}} {
+		if got := must(DecodeJointMap(must(EncodeJointMap(want)))); !reflect.DeepEqual(got, want) {
+			t.Errorf("got %+v, want %+v", got, want)
+		}
+	}
+	if n := reflect.TypeFor[oed.JointMap]().NumField(); n != 3 {
+		t.Errorf("a joint map has %d fields, and its form 3", n)
+	}
+}
+
+func TestSolves(t *testing.T) {
+	if got := must(DecodeSolves(must(EncodeSolves(solves)))); !reflect.DeepEqual(got, solves) {
+		t.Errorf("got %+v", got)
+	}
+	uneven := []Solves{{nil, request.Rows, request.History, solves[0].Counts}}
+	if _, err := DecodeSolves(must(EncodeSolves(uneven))); !errors.Is(err, ErrDamaged) {
+		t.Errorf("three inputs with one answer: %v", err)
+	}
+}
+
+func TestATableIsAnArrowFile(t *testing.T) {
+	r := must(ipc.NewFileReader(bytes.NewReader(must(EncodeTable([]string{"a", "β"}, request.Rows)))))
+	table := must(r.Record(0))
+	if got := table.Column(1).(*array.Float64).Float64Values(); table.NumCols() != 2 || table.ColumnName(1) != "β" || !slices.Equal(got, []float64{2, 4, 6}) {
+		t.Errorf("got %v", table)
+	}
+}
