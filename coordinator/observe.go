@@ -3,6 +3,7 @@ package coordinator
 import (
 	"context"
 	"fmt"
+	"path/filepath"
 	"slices"
 
 	"github.com/sonde-oed/sonde/internal/store"
@@ -37,10 +38,14 @@ func (c *Coordinator) Observe(ctx context.Context, job Job, record store.Record,
 	}
 	fresh, repeats := withoutRepeats(experiments, slices.Concat(study.Data, slices.Concat(measured...)))
 	stage := leading(measured) + 1
-	switch {
+	switch edited := editedStage(source, experiments, fresh, measured); {
 	case !slices.ContainsFunc(fresh, hasData):
 		c.Log(source + " holds nothing new, and is not counted again. If a new experiment gave the very same numbers, list both in one file")
 		return nil
+	case edited > 0:
+		name := measuredFile(edited)
+		return refusal(fmt.Sprintf("%s changes measurements that stage %d has taken; to correct them, remove %s and %s "+
+			"from the job's folder and hand it in again; if they are new experiments, give the file another name", source, edited, name, store.TwinOf(name)))
 	case stage > len(measured):
 		return refusal(fmt.Sprintf("%s holds new measurements, but every stage of this job is measured; "+
 			"put all measurements in one CSV, and start a job from it with --set data=FILE and another --out", source))
@@ -53,4 +58,27 @@ func (c *Coordinator) Observe(ctx context.Context, job Job, record store.Record,
 	}
 	c.Log(fmt.Sprintf("stored %s as the measurements of stage %d", source, stage))
 	return nil
+}
+
+// editedStage returns the stage whose own sheet has come back with a row
+// changed, or else 0. To take that for a new experiment would count a
+// typing error and its correction both.
+func editedStage(source string, experiments, fresh []oed.Experiment, measured [][]oed.Experiment) int {
+	for k, taken := range measured {
+		if filepath.Base(source) != sheetFile(k+1) {
+			continue
+		}
+		gone, _ := withoutRepeats(taken, experiments)
+		for _, old := range gone {
+			if hasData(old) && slices.ContainsFunc(fresh, func(e oed.Experiment) bool { return replaces(e, old) }) {
+				return k + 1
+			}
+		}
+	}
+	return 0
+}
+
+// replaces reports whether e is old with either its design or its data changed.
+func replaces(e, old oed.Experiment) bool {
+	return sameNumbers(e.Design, old.Design) || overlap(e.Data, old.Data)
 }

@@ -17,8 +17,10 @@ func (r *Result) Sheet() string {
 	if r.State == oed.Failed || n == 0 || r.Stages[n-1].Data != nil {
 		return ""
 	}
-	return fmt.Sprintf("stage-%d.csv", n)
+	return sheetFile(n)
 }
+
+func sheetFile(stage int) string { return fmt.Sprintf("stage-%d.csv", stage) }
 
 // exportSheet writes the CSV to fill in. Once it is there it is the user's, and is
 // never written again.

@@ -69,3 +69,27 @@ Warning: 3 solves failed
 Cost: 1,002,048 solves (3 failed), 410,000 density evaluations, 3.1 s
 `)
 }
+
+func TestInference(t *testing.T) {
+	of := func(a, b, c float64) oed.Values {
+		return oed.Values{{Name: "a", Value: a}, {Name: "far", Value: b}, {Name: "tiny", Value: c}}
+	}
+	mean := of(0.41234, 1000000.126, 1.2341e-9)
+	expect(t, Inference(&oed.Inference{Posterior: oed.Posterior{
+		Mean: mean, SD: of(0.27, 2, 3e-10), KL: 0.94, Hellinger: 0.02, ESS: 0.98,
+		Quantiles:   oed.Quantiles{Q025: of(0, 0, 0), Q25: of(0, 0, 0), Q50: of(0, 0, 0), Q75: of(0, 0, 0), Q975: mean},
+		Correlation: [][]float64{{1, -0.5, 0.1}, {-0.5, 1, 0.25}, {0.1, 0.25, 1}},
+	}}), `parameter        mean        sd      2.5%       25%       50%       75%       97.5%
+        a       0.412     0.270     0.000     0.000     0.000     0.000       0.412
+      far  1000000.13      2.00      0.00      0.00      0.00      0.00  1000000.13
+     tiny   1.234e-09  3.00e-10  0.00e+00  0.00e+00  0.00e+00  0.00e+00   1.234e-09
+
+correlation      a   far
+        far  -0.50
+       tiny   0.10  0.25
+
+Divergence from the prior: 0.94 nats
+Map: Hellinger distance 0.02, effective sample size 98%
+Cost: 0 solves, 0 density evaluations, 0.0 s
+`)
+}
