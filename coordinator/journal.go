@@ -22,7 +22,7 @@ func lost(err error) bool { return store.Lost(err) || errors.Is(err, codec.ErrDa
 // unusable reports whether an error is the record's fault and not the job's, so
 // that the record is best left as it is.
 func unusable(err error) bool {
-	return errors.Is(err, store.ErrFull) || errors.Is(err, store.ErrVersion) || errors.Is(err, codec.ErrVersion)
+	return errors.Is(err, store.ErrFull) || errors.Is(err, store.ErrVersion) || errors.Is(err, codec.ErrVersion) || errors.Is(err, oed.ErrVersion)
 }
 
 // A journal is the oed.Journal of a record. Each layer and surrogate lies there

@@ -34,7 +34,9 @@ func Fit(table Table, y dense.Matrix, scale []float64, s Settings) Polynomial {
 	f.floor = 1e-24 * kernel.Dot(f.residual.Data, f.residual.Data)
 	f.basis = dense.New(0, y.Cols)
 	f.admit([]Term{{}}, 0)
+	f.MaxTerms = max(s.MaxTerms/2, 1) // the rest is for what the start has not seen
 	f.admit(s.Start, s.Penalty)
+	f.MaxTerms = s.MaxTerms
 	for len(f.terms) < s.MaxTerms && f.admit(f.shortlist(), s.Penalty) {
 	}
 	return f.polynomial(y.Rows)

@@ -1,6 +1,7 @@
 package dirt
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,9 +17,9 @@ type Settings struct {
 	Hellinger float64
 	// MaxEvaluations bounds the evaluations of the target, those that measure the
 	// distance included. The default is 50,000 for each variable, and at most
-	// 600,000. It must be at least MinEvaluations.
+	// 600,000; it grows for a distance below 0.04. It must be at least MinEvaluations.
 	MaxEvaluations int
-	// MaxRank defaults to 32.
+	// MaxRank defaults to 32, or 48 for a distance below 0.02.
 	MaxRank int
 	// Nodes is the number of nodes at which a free variable is evaluated. The
 	// default is 15, or 23 for a distance below 0.02.
@@ -92,16 +93,13 @@ func (s Settings) withDefaults(m *Map) Settings {
 		s.Hellinger = 0.04
 	}
 	if s.MaxEvaluations == 0 {
-		s.MaxEvaluations = 50_000 * min(m.Given+m.Dim, 12)
+		s.MaxEvaluations = int(50_000 * float64(min(m.Given+m.Dim, 12)) * min(max(math.Pow(0.04/s.Hellinger, 1.5), 1), 16))
 	}
-	if s.Nodes == 0 {
-		if s.Nodes = 15; s.Hellinger < 0.02 {
-			s.Nodes = 23
-		}
+	nodes, rank := 15, 32
+	if s.Hellinger < 0.02 {
+		nodes, rank = 23, 48
 	}
-	if s.MaxRank == 0 {
-		s.MaxRank = 32
-	}
+	s.Nodes, s.MaxRank = cmp.Or(s.Nodes, nodes), cmp.Or(s.MaxRank, rank)
 	return s
 }
 
@@ -120,7 +118,8 @@ func (b *builder) left() int { return b.MaxEvaluations - b.Evaluations }
 // sizes returns the size of the sample for a regression, and of the others.
 func (b *builder) sizes() (fit, check int) {
 	fit = min(1<<(bits.Len(uint(b.MaxEvaluations/12))-1), 8192)
-	return fit, min(max(b.MaxEvaluations/128, 32), 1024)
+	// A small distance lies in rare points, which a small sample would miss.
+	return fit, min(max(b.MaxEvaluations/128, 32), max(1024, int(1/(b.Settings.Hellinger*b.Settings.Hellinger))), 16384)
 }
 
 // draw makes sure that the builder has samples. Exact ones, and those from a

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/mathext"
 
 	"github.com/sonde-oed/sonde/internal/dense"
 	"github.com/sonde-oed/sonde/internal/kernel"
@@ -61,12 +62,11 @@ func (c comparison) check(given int, shift float64) *cross.Check {
 	return check
 }
 
-// reach is the last node of a free variable, in standard deviations.
-const reach = 3.3
-
 // bases returns the grids of a train. Given variables have more nodes, since no
 // layer can stretch them towards a detail.
-func bases(m *Map, nodes int) []cross.Basis {
+func bases(m *Map, nodes int, tolerance float64) []cross.Basis {
+	// The last node, in standard deviations, leaves out less mass than matters.
+	reach := max(3.3, -mathext.NormalQuantile(tolerance*tolerance/2))
 	bases := slices.Repeat([]cross.Basis{cross.Even(nodes * 5 / 3)}, m.Given)
 	return append(bases, slices.Repeat([]cross.Basis{cross.Gaussian(nodes, reach)}, m.Dim)...)
 }
@@ -104,7 +104,7 @@ func (b *builder) correct(ctx context.Context, m *Map, beta float64, c compariso
 	var best cross.Train
 	least := math.Sqrt2 * c.distance()
 	for nodes := b.Nodes; ; nodes = 2*nodes - 1 {
-		train, report, err := cross.Approximate(ctx, f, bases(m, nodes), settings)
+		train, report, err := cross.Approximate(ctx, f, bases(m, nodes, b.Settings.Hellinger), settings)
 		b.Evaluations += report.Evaluations
 		settings.MaxEvaluations -= report.Evaluations
 		if err != nil && !errors.Is(err, cross.ErrBudget) {

@@ -18,6 +18,9 @@ import (
 // stateVersion is the version of Checkpoint.State.
 const stateVersion = 1
 
+// ErrVersion is matched when a Journal holds a checkpoint of an unknown version.
+var ErrVersion = errors.New("unknown format version")
+
 // A ledger is the part of a runner that a checkpoint holds as JSON.
 type ledger struct {
 	Tally       Tally `json:"tally"`
@@ -85,7 +88,7 @@ func (r *runner) restore(ctx context.Context, step string) (o outcome, found boo
 	}
 	var state savedState
 	if err := json.Unmarshal(c.State, &state); err != nil || state.Version != stateVersion || len(c.Maps) != 2 || len(c.Matrices) != 2 {
-		return o, false, fmt.Errorf("checkpoint %s is not of version %d, which this sonde reads", r.stepName(step), stateVersion)
+		return o, false, fmt.Errorf("checkpoint %s: %w; this sonde reads version %d", r.stepName(step), ErrVersion, stateVersion)
 	}
 	if state.Given != r.given() {
 		return o, false, nil

@@ -90,7 +90,7 @@ func (r *runner) plausibility(z dense.Matrix) []float64 {
 	}
 	best := floats.Min(factors)
 	for i, chi2 := range factors {
-		factors[i] = max(1/(1+(chi2-best)/16), 0.01)
+		factors[i] = max(1/math.Sqrt(1+(chi2-best)/16), 0.05)
 	}
 	return factors
 }

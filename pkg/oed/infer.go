@@ -30,6 +30,7 @@ func Infer(ctx context.Context, study *Study, sampling Sampling, opts Options) (
 	if err != nil {
 		return nil, err
 	}
+	r.dropPlanWarnings()
 	m, draws := cmp.Or(r.known.Prior, r.identity()), cmp.Or(sampling.Draws, 10_000)
 	sample, err := r.drawPosterior(ctx, m, max(summarySize, 2*draws), r.seed(seedSummary))
 	if err != nil {

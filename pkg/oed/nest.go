@@ -38,8 +38,20 @@ func (s *scene) newGroup(seed uint64, designs, outer dense.Matrix) *group {
 		g.pilot = max(s.req.Pool/4, 1)
 		reference = append(reference, qmc.Normal(g.pilot, outer.Cols, qmc.Seed(seed, 2)).RawMatrix())
 	}
-	g.particles = s.draw(dense.Stack(reference...))
+	all, first := dense.Stack(reference...), 0
+	var logStretch []float64
+	if s.req.Probe { // its outer samples are fixed by their solves
+		first = outer.Rows
+	}
+	if s.req.Prior != nil {
+		logStretch = stretch(dense.Block(all, first, all.Rows, 0, all.Cols))
+	}
+	g.particles = s.draw(all)
 	g.predicted, g.logWeight = s.weigh(designs.Data, g.particles)
+	for i, l := range logStretch {
+		g.logWeight[first+i] += l
+		g.logV[first+i] -= l
+	}
 	g.moments = g.momentsOf(g.z)
 	return g
 }

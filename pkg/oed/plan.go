@@ -48,7 +48,6 @@ func (r *runner) newPlanner(ctx context.Context) (*planner, error) {
 	settings.Temperatures = r.study.Method.Temperatures
 	if r.study.Method.Estimator == MapOnly { // nothing will correct it
 		settings.Hellinger = cmp.Or(settings.Hellinger, 0.025)
-		settings.MaxEvaluations = cmp.Or(settings.MaxEvaluations, 80_000*min(stage.free()+dim, 12))
 	}
 	state, err := r.build(ctx, "joint", PhaseMap, jointTarget{r, p.base}, dirt.State{Map: &dirt.Map{Given: stage.free(), Dim: dim}}, settings)
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonde-oed/sonde/internal/dense"
@@ -35,18 +36,24 @@ func (t posteriorTarget) LogRatio(ctx context.Context, m *dirt.Map, beta float64
 
 // Draw implements dirt.Target.
 func (t posteriorTarget) Draw(ctx context.Context, m *dirt.Map, n int, seed uint64) (dirt.Sample, error) {
-	return t.weighted(ctx, m, qmc.Normal(n, m.Dim, seed))
+	s, _, err := t.weighted(ctx, m, n, seed)
+	return s, err
 }
 
-func (t posteriorTarget) weighted(ctx context.Context, m *dirt.Map, reference *mat.Dense) (dirt.Weighted, error) {
+// weighted draws from m with stretched tails, and also returns the stretch's weights.
+func (t posteriorTarget) weighted(ctx context.Context, m *dirt.Map, n int, seed uint64) (s dirt.Weighted, logStretch []float64, err error) {
+	reference := qmc.Normal(n, m.Dim, seed)
+	logStretch = stretch(reference.RawMatrix())
 	answer, err := t.do(ctx, t.request(PosteriorDraw, m, reference))
 	if err != nil {
-		return dirt.Weighted{}, err
+		return s, nil, err
 	}
-	return dirt.Weighted{
+	s = dirt.Weighted{
 		Points:      dense.Gonum(dense.Block(answer, 0, answer.Rows, 0, m.Dim)),
 		LogProposal: dense.Column(answer, m.Dim), LogBase: dense.Column(answer, m.Dim+1), LogRest: dense.Column(answer, m.Dim+2),
-	}, nil
+	}
+	floats.Sub(s.LogProposal, logStretch)
+	return s, logStretch, nil
 }
 
 // posteriorDraw answers PosteriorDraw.

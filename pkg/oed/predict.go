@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/mathext"
+
 	"github.com/sonde-oed/sonde/internal/dense"
 )
 
@@ -90,6 +92,25 @@ func (s *scene) draw(reference dense.Matrix) particles {
 		p.v, p.logV = p.z, p.logZ
 	}
 	return p
+}
+
+// stretch pushes the outermost coordinates of standard normal points further out, in
+// place, and returns the logarithms of the weights that undo that. A map's tails
+// are Gaussian and a posterior's may be heavier; without the stretch, one rare
+// point could take much of a sample's weight.
+func stretch(reference dense.Matrix) (logWeight []float64) {
+	edge := -mathext.NormalQuantile(min(0.02/float64(reference.Cols), 0.005))
+	logWeight = make([]float64, reference.Rows)
+	for i := range logWeight {
+		row := dense.Row(reference, i)
+		for k, r := range row {
+			if past := math.Abs(r) - edge; past > 0 {
+				row[k] += math.Copysign(past*past, r)
+				logWeight[i] += math.Log1p(2*past) + (r*r-row[k]*row[k])/2
+			}
+		}
+	}
+	return logWeight
 }
 
 // locate completes particles that the joint map gave.

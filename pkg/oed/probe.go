@@ -11,8 +11,8 @@ import (
 	"github.com/sonde-oed/sonde/internal/qmc"
 )
 
-// A design's score is probed at up to probePoints parameter values, in
-// probeGroups independent groups.
+// A design's score is probed at probePoints parameter values, in probeGroups
+// independent groups; at twice as many if the surrogate is coarse.
 const probePoints, probeGroups = 64, 16
 
 // surrogateDivergence returns the divergence between true and surrogate data that
@@ -75,7 +75,11 @@ func (p *planner) solveProbes(ctx context.Context, designs [][]float64) (points,
 		each = 1
 	}
 	left := p.solvesLeft() / max(len(p.study.Stages)-p.stage+1, 1)
-	n := min(probePoints, left/each) / probeGroups
+	n := probePoints
+	if p.surrogateDivergence() > 0.005 {
+		n *= 2
+	}
+	n = min(n, left/each) / probeGroups
 	if n == 0 {
 		return points, truth, nil
 	}
@@ -104,7 +108,7 @@ func (p *planner) probe(ctx context.Context, design []float64, solved dense.Matr
 	for g := range seeds.Data {
 		seeds.Data[g] = seedColumn(p.seed(seedProbe), g)
 	}
-	size.outer, size.pool = 128, min(size.pool, 8192)
+	size.outer, size.pool = 256, min(size.pool, 8192)
 	req := p.scoreRequest(p.study.Method.Estimator, [][]float64{design}, size)
 	req.Probe, req.Rows = true, dense.Gonum(dense.Beside(seeds, dense.View(probeGroups, len(solved.Data)/probeGroups, solved.Data)))
 	answer, err := p.do(ctx, req)

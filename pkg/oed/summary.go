@@ -13,7 +13,6 @@ import (
 
 	"github.com/sonde-oed/sonde/internal/dense"
 	"github.com/sonde-oed/sonde/internal/kernel"
-	"github.com/sonde-oed/sonde/internal/qmc"
 	"github.com/sonde-oed/sonde/pkg/dirt"
 )
 
@@ -27,6 +26,8 @@ type weightedSample struct {
 	// w sums to 1. logEvidence is the logarithm of the weights' mean before that.
 	w, logLikelihood []float64
 	logEvidence, ess float64
+	// distance is the Hellinger distance of the proposal from the posterior.
+	distance float64
 }
 
 func (s weightedSample) share() float64 { return s.ess / float64(len(s.w)) }
@@ -36,7 +37,7 @@ func (r *runner) weighPosterior(ctx context.Context, m *dirt.Map) (weightedSampl
 }
 
 func (r *runner) drawPosterior(ctx context.Context, m *dirt.Map, n int, seed uint64) (weightedSample, error) {
-	drawn, err := posteriorTarget{r, dense.Raw(r.known.History).Rows}.weighted(ctx, m, qmc.Normal(n, m.Dim, seed))
+	drawn, logStretch, err := posteriorTarget{r, dense.Raw(r.known.History).Rows}.weighted(ctx, m, n, seed)
 	if err != nil {
 		return weightedSample{}, err
 	}
@@ -45,19 +46,24 @@ func (r *runner) drawPosterior(ctx context.Context, m *dirt.Map, n int, seed uin
 	if s.w, s.logEvidence, s.ess = dense.Weights(logWeight); s.ess == 0 {
 		return s, r.failure("at every sample of the posterior")
 	}
+	ofMap, _, _ := dense.Weights(logStretch)
+	overlap := 0.0
+	for i, w := range s.w {
+		overlap += math.Sqrt(w * ofMap[i])
+	}
+	s.distance = math.Sqrt(max(1-overlap, 0))
 	return s, nil
 }
 
 func (r *runner) summarise(s weightedSample) *Posterior {
-	// The divergence is E log L - log E₀ L, and the overlap with the map E_q √w.
-	p, overlap := &Posterior{ESS: s.share()}, 0.0
+	// The divergence is E log L - log E₀ L.
+	p := &Posterior{ESS: s.share(), Hellinger: s.distance}
 	for i, w := range s.w {
 		if w > 0 {
 			p.KL += w * (s.logLikelihood[i] - s.logEvidence)
-			overlap += math.Sqrt(w / float64(len(s.w)))
 		}
 	}
-	p.KL, p.Hellinger = max(p.KL, 0), math.Sqrt(max(1-overlap, 0))
+	p.KL = max(p.KL, 0)
 	params, q := r.study.parameters(s.z), &p.Quantiles
 	order := make([]int, len(s.w))
 	for k, name := range r.study.ParameterNames() {

@@ -12,11 +12,12 @@ import (
 
 const (
 	// aimedError is the surrogate's error, in noise standard deviations, at which
-	// no more solves are spent.
-	aimedError = 0.07
+	// no more solves are spent. The errors of a stage's observations add up, so their
+	// norm must also meet aimedNorm.
+	aimedError, aimedNorm = 0.07, 0.11
 	// Without MaxSolves, the first fit may spend firstSolves and each later one
 	// laterSolves.
-	firstSolves, laterSolves = 2600, 640
+	firstSolves, laterSolves = 2600, 1280
 )
 
 // training holds the true solves that surrogates are fitted to.
@@ -165,6 +166,7 @@ func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stag
 		}
 		budget = max(r.trainingBudget(before), MinSolves/2)
 	}
+	aim := min(aimedError, aimedNorm/math.Sqrt(float64(len(stage)*len(r.study.Observations))))
 	held, more := min(max(budget/8, 2), 64), 0
 	if r.known.Surrogate == nil {
 		more = max(192, 8*len(r.study.Parameters))
@@ -188,7 +190,7 @@ func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stag
 		heldOut := solved.finite(more, more+held)
 		r.Fit = &SurrogateInfo{r.heldOutError(stage, heldOut), r.known.Surrogate.Terms(), t.z.Rows}
 		t.batch = t.with(heldOut)
-		if more = max(drawn*3/5, 128); r.Fit.Error <= aimedError || budget < 2*held {
+		if more = max(drawn*3/5, 128); r.Fit.Error <= aim || budget < 2*held {
 			break
 		}
 	}

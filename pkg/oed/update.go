@@ -30,10 +30,6 @@ func (r *runner) update(ctx context.Context, experiments []Experiment) (*Posteri
 		history, measured = dense.Stack(history, dense.View(1, len(row), row)), append(measured, pointBox(e.Design))
 	}
 	r.known.History, r.Typical = dense.Gonum(history), Tally{}
-	var next Stage
-	if r.stage < len(r.study.Stages) {
-		next = r.study.Stages[r.stage]
-	}
 	o, err := r.step(ctx, "posterior", func() (o outcome, err error) {
 		// The surrogate must know the new designs before their data narrow its view.
 		if r.stage == 0 || !r.study.Stages[r.stage-1].covers(measured) {
@@ -46,13 +42,21 @@ func (r *runner) update(ctx context.Context, experiments []Experiment) (*Posteri
 			return o, err
 		}
 		r.known.Prior = state.Map
-		if err := r.train(ctx, "surrogate-at-posterior", next, 0, r.stage+1); err != nil {
+		if err := r.train(ctx, "surrogate-at-posterior", r.nextStage(), 0, r.stage+1); err != nil {
 			return o, err
 		}
 		o.Posterior, err = r.settle(ctx, state, len(experiments))
 		return o, err
 	})
 	return o.Posterior, err
+}
+
+// nextStage returns the stage after the current one, or nil.
+func (r *runner) nextStage() Stage {
+	if r.stage == len(r.study.Stages) {
+		return nil
+	}
+	return r.study.Stages[r.stage]
 }
 
 func pointBox(design []float64) Box {

@@ -36,6 +36,23 @@ func (r *runner) warnOnce(kind, text string) {
 	r.Warned, r.Warnings = append(r.Warned, kind), append(r.Warnings, text)
 }
 
+// planKind starts the kind of each warning about a stage's plan.
+const planKind = "plan "
+
+// warn adds a warning about the stage's plan.
+func (p *planner) warn(format string, args ...any) {
+	p.warnOnce(fmt.Sprint(planKind, p.stage, format), fmt.Sprintf(format, args...))
+}
+
+// dropPlanWarnings leaves the warnings that concern the posterior.
+func (r *runner) dropPlanWarnings() {
+	for i, kind := range slices.Backward(r.Warned) {
+		if strings.HasPrefix(kind, planKind) {
+			r.Warned, r.Warnings = slices.Delete(r.Warned, i, i+1), slices.Delete(r.Warnings, i, i+1)
+		}
+	}
+}
+
 func (p *planner) judgeMap() {
 	h, m := p.info.Hellinger, p.study.Method
 	const cure = "raise method.max_evaluations, method.max_rank or method.nodes"
