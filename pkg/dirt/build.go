@@ -51,6 +51,8 @@ type State struct {
 	// Attempts counts the layers tried, of which some may have been dropped.
 	Attempts    int `json:"attempts"`
 	Evaluations int `json:"evaluations"`
+	// Misses counts the layers at β = 1 that hardly helped.
+	Misses int `json:"misses"`
 	// Status is empty until the map is finished.
 	Status Status `json:"status"`
 }
@@ -96,12 +98,15 @@ func (s Settings) withDefaults(m *Map) Settings {
 		s.MaxEvaluations = int(50_000 * float64(min(m.Given+m.Dim, 12)) * min(max(math.Pow(0.04/s.Hellinger, 1.5), 1), 16))
 	}
 	nodes, rank := 15, 32
-	if s.Hellinger < 0.02 {
+	if s.tight() {
 		nodes, rank = 23, 48
 	}
 	s.Nodes, s.MaxRank = cmp.Or(s.Nodes, nodes), cmp.Or(s.MaxRank, rank)
 	return s
 }
+
+// tight reports whether the tolerance is below what default grids and samples reach.
+func (s Settings) tight() bool { return s.Hellinger < 0.02 }
 
 type builder struct {
 	State
@@ -171,7 +176,9 @@ func (b *builder) attempt(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	stalled := b.Beta == 1 && distance > 0.95*b.State.Hellinger
+	if b.Beta == 1 && distance > 0.95*b.State.Hellinger {
+		b.Misses++
+	}
 	if b.Beta < 1 || distance < b.State.Hellinger {
 		b.Map, b.Beta, b.State.Hellinger = b.Map.with(layer), beta, distance
 	}
@@ -181,10 +188,18 @@ func (b *builder) attempt(ctx context.Context) error {
 		b.Status = Converged
 	case b.left() < max(2*b.overhead(), b.MaxEvaluations/6):
 		b.Status = Exhausted
-	case stalled:
+	case b.Misses > 1 || b.Misses > 0 && !b.tight():
 		b.Status = Stalled
 	}
 	return nil
+}
+
+// regresses reports whether the next layer starts with a regression. Its sampling
+// noise is too rough for a train to undo, so after the first layer it must earn its
+// place: a weighted target moves as well as narrows, and needs one unless the
+// tolerance is tight and the regression is not all but exact.
+func (b *builder) regresses(beta float64) bool {
+	return b.Beta == 0 || !b.exact && b.Beta < 1 && (!b.tight() || b.trial(beta) < nearlyExact)
 }
 
 // regress returns the layer of a regression fitted to the cloud.
@@ -200,7 +215,7 @@ func (b *builder) layer(ctx context.Context, beta float64, later int) (*Layer, f
 		return nil, 0, ErrNoMass
 	}
 	layer := &Layer{given: b.Map.Given, dim: b.Map.Dim}
-	if fit.ess >= leastESS && (b.Beta == 0 || !b.exact && b.Beta < 1) {
+	if fit.ess >= leastESS && b.regresses(beta) {
 		layer = b.regress(fit)
 	}
 	before, err := b.compare(ctx, b.Map.with(layer), b.check, beta, 3)
@@ -210,6 +225,8 @@ func (b *builder) layer(ctx context.Context, beta float64, later int) (*Layer, f
 	tolerance, budget := b.Settings.Hellinger, b.left()-before.onQ.Rows
 	if beta < 1 {
 		tolerance, budget = 1.25*tolerance, int(float64(budget-later*b.overhead())/(float64(later)+1.3))
+	} else if b.tight() { // two layers get further than one
+		budget = min(budget, b.MaxEvaluations/4)
 	}
 	if before.distance() > 0.9*tolerance {
 		squared, err := b.correct(ctx, b.Map.with(layer), beta, before, tolerance, budget)

@@ -11,6 +11,8 @@ const (
 	leastESS = 24
 	// trialSize is the size of the sample on which a temperature is tried.
 	trialSize = 1024
+	// nearlyExact is a distance that a regression leaves of a nearly Gaussian target.
+	nearlyExact = 0.07
 	// maxAttempts is the layer by which β is 1, whatever else holds.
 	maxAttempts = 40
 )
@@ -64,7 +66,7 @@ func (b *builder) trial(beta float64) float64 {
 func (b *builder) firstBeta() float64 {
 	gentle := min(b.fit.Gentle(), 1)
 	for beta, step := 1.0, max(4, math.Pow(gentle, -0.25)); beta > 2*gentle; beta /= step {
-		if b.trial(beta) < 0.07 {
+		if b.trial(beta) < nearlyExact {
 			return beta
 		}
 	}
@@ -98,7 +100,7 @@ func (b *builder) weightedBeta() float64 {
 }
 
 // highestBeta returns the temperature at which the sample loses nine tenths of
-// its effective size.
+// its effective size, or three quarters for a tight tolerance.
 func (b *builder) highestBeta() float64 {
 	ess := func(beta float64) float64 {
 		_, _, logWeight := b.fit.At(beta)
@@ -107,6 +109,9 @@ func (b *builder) highestBeta() float64 {
 	}
 	low, high := max(b.Beta, 1e-30), 1.0
 	need := ess(low) / 10
+	if b.tight() {
+		need = ess(low) / 4
+	}
 	if ess(high) >= need {
 		return 1
 	}

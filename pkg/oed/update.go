@@ -78,6 +78,7 @@ func (s Stage) covers(others Stage) bool {
 
 func (r *runner) posteriorSettings(use uint64) dirt.Settings {
 	settings := r.mapSettings(use)
+	settings.Hellinger *= 0.8 // the summary measures it again, further into the tails
 	if r.study.Method.Estimator != MapOnly {
 		settings.Hellinger = cmp.Or(settings.Hellinger, posteriorDistance)
 	}
