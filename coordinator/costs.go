@@ -25,19 +25,21 @@ const (
 
 // A class holds requests whose rows cost about the same.
 type class struct {
-	op                 oed.Op
-	density            oed.Density
-	criterion          oed.Criterion
-	estimator          oed.Estimator
-	outer, inner, pool int
-	surrogate, probe   bool
-	layers, history    int
+	op                        oed.Op
+	density                   oed.Density
+	criterion                 oed.Criterion
+	estimator                 oed.Estimator
+	outer, inner, pool        int
+	surrogate, reduced, probe bool
+	snapshot                  bool
+	layers, history           int
 }
 
 func classOf(req *oed.Request) class {
 	c := class{
 		op: req.Op, density: req.Density, criterion: req.Criterion, estimator: req.Estimator,
 		outer: req.Outer, inner: req.Inner, pool: req.Pool, surrogate: req.Surrogate != nil, probe: req.Probe,
+		reduced: req.Reduction != nil, snapshot: req.Snapshot,
 		history: rowsOf(req.History),
 	}
 	for _, m := range []*dirt.Map{req.Map, req.Prior} {

@@ -30,7 +30,7 @@ func newThrifty(farm *Farm, l *ledger, study *oed.Study) *thrifty {
 
 // Do implements oed.Executor.
 func (t *thrifty) Do(ctx context.Context, req *oed.Request) (*oed.Response, error) {
-	if req.Op != oed.OpSolve || rowsOf(req.Rows) == 0 {
+	if req.Op != oed.OpSolve || req.Reduction != nil || rowsOf(req.Rows) == 0 {
 		return t.farm.Do(ctx, req)
 	}
 	if err := t.ledger.load(ctx); err != nil {

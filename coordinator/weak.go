@@ -6,6 +6,7 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/codec"
 	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 )
 
@@ -28,6 +29,8 @@ func weaken(p codec.Part) (weakPart, error) {
 	switch p := p.(type) {
 	case *dirt.Layer:
 		return weakTo[dirt.Layer, *dirt.Layer]{weak.Make(p)}, nil
+	case *forward.Reduction:
+		return weakTo[forward.Reduction, *forward.Reduction]{weak.Make(p)}, nil
 	case *polynomial.Surrogate:
 		return weakTo[polynomial.Surrogate, *polynomial.Surrogate]{weak.Make(p)}, nil
 	}

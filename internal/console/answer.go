@@ -98,6 +98,9 @@ func writeEnd(b *strings.Builder, warnings []string, cost oed.Cost) {
 	if cost.FailedSolves > 0 {
 		fmt.Fprintf(b, " (%s failed)", grouped(cost.FailedSolves))
 	}
+	if cost.ReducedSolves > 0 {
+		fmt.Fprintf(b, ", %s", count(cost.ReducedSolves, "reduced solve"))
+	}
 	fmt.Fprintf(b, ", %s, %.1f s\n", count(cost.DensityEvaluations, "density evaluation"), cost.Seconds)
 }
 

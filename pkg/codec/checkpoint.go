@@ -5,15 +5,14 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
 type checkpointHeader struct {
-	State     json.RawMessage `json:"state,omitempty"`
-	Maps      []*namedMap     `json:"maps"`
-	Surrogate string          `json:"surrogate,omitempty"`
-	Shapes    []shape         `json:"shapes"`
+	State json.RawMessage `json:"state,omitempty"`
+	Maps  []*namedMap     `json:"maps"`
+	standIns
+	Shapes []shape `json:"shapes"`
 }
 
 func (checkpointHeader) kind() kind { return kindCheckpoint }
@@ -27,13 +26,13 @@ func pointersTo(matrices []*mat.Dense) []**mat.Dense {
 }
 
 // EncodeCheckpoint returns the form of a checkpoint, which holds only the names of
-// its layers and its surrogate.
+// its parts.
 func EncodeCheckpoint(c *oed.Checkpoint, parts Namer) ([]byte, error) {
-	surrogate, err := name(c.Surrogate, parts)
+	names, err := nameStandIns(c.Surrogate, c.Reduction, parts)
 	if err != nil {
 		return nil, err
 	}
-	h := checkpointHeader{State: c.State, Surrogate: surrogate}
+	h := checkpointHeader{State: c.State, standIns: names}
 	for _, m := range c.Maps {
 		named, err := nameMap(m, parts)
 		if err != nil {
@@ -57,7 +56,7 @@ func DecodeCheckpoint(frame []byte, parts Finder) (*oed.Checkpoint, error) {
 	if err := unflatten(h.Shapes, arrays, pointersTo(c.Matrices)...); err != nil {
 		return nil, err
 	}
-	if c.Surrogate, err = find[*polynomial.Surrogate](h.Surrogate, parts); err != nil {
+	if c.Surrogate, c.Reduction, err = h.find(parts); err != nil {
 		return nil, err
 	}
 	for _, named := range h.Maps {

@@ -23,6 +23,7 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/cross"
 	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -57,11 +58,13 @@ func layer(peak float64) *dirt.Layer {
 var (
 	twoLayer  = must(dirt.NewMap(0, 2, layer(2), layer(5)))
 	surrogate = must(polynomial.FromArrays([][]float64{{1, 0}, {0}, {1}, {0}, {1}, {0}, {3}, {2}}))
-	layers    = shelf{twoLayer.Layers[0], twoLayer.Layers[1], surrogate}
+	reduction = &forward.Reduction{Data: [][]float64{{1, 2}, {3}}}
+	layers    = shelf{twoLayer.Layers[0], twoLayer.Layers[1], surrogate, reduction}
 	request   = &oed.Request{
 		Spec:      oed.Spec{Op: oed.OpDensity, Beta: 1.0 / 3, Stage: oed.Stage{{{Low: 0.1, High: 1e300}}}},
 		Map:       twoLayer,
 		Surrogate: surrogate,
+		Reduction: reduction,
 		Prior:     must(dirt.NewMap(1, 3)),
 		History:   mat.NewDense(1, 2, []float64{7, 8}),
 		Rows:      mat.NewDense(3, 2, []float64{1, 2, 3, 4, 5, 6}),
@@ -94,7 +97,7 @@ func TestRequest(t *testing.T) {
 
 // A field that is added to a request or a response must be added to its form.
 func TestEveryFieldTravels(t *testing.T) {
-	if n := reflect.TypeFor[oed.Request]().NumField(); n != 2+len(maps(request))+len(matrices(request)) {
+	if n := reflect.TypeFor[oed.Request]().NumField(); n != 3+len(maps(request))+len(matrices(request)) {
 		t.Errorf("a request has %d fields, and its form lacks some", n)
 	}
 	if n := reflect.TypeFor[oed.Response]().NumField(); n != 2 {

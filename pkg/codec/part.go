@@ -4,11 +4,12 @@ import (
 	"fmt"
 
 	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 )
 
-// A Part is something large that many requests share: a *dirt.Layer or a
-// *polynomial.Surrogate.
+// A Part is something large that many requests share: a *dirt.Layer, a
+// *polynomial.Surrogate or a *forward.Reduction.
 type Part interface{ Arrays() [][]float64 }
 
 type partHeader struct {
@@ -22,6 +23,8 @@ func EncodePart(p Part) ([]byte, error) {
 	switch p.(type) {
 	case *dirt.Layer:
 		return encode(partHeader{"layer"}, p.Arrays())
+	case *forward.Reduction:
+		return encode(partHeader{"reduction"}, p.Arrays())
 	case *polynomial.Surrogate:
 		return encode(partHeader{"polynomial"}, p.Arrays())
 	}
@@ -38,6 +41,8 @@ func DecodePart(frame []byte) (p Part, err error) {
 	switch h.Type {
 	case "layer":
 		p, err = dirt.LayerFromArrays(arrays)
+	case "reduction":
+		p = &forward.Reduction{Data: arrays}
 	case "polynomial":
 		p, err = polynomial.FromArrays(arrays)
 	default:
@@ -87,4 +92,24 @@ func find[P partPointer](name string, parts Finder) (found P, err error) {
 		return found, damaged("part %s is a %T, not a %T", name, p, found)
 	}
 	return found, nil
+}
+
+// standIns names what stands in for a model.
+type standIns struct {
+	Surrogate string `json:"surrogate,omitempty"`
+	Reduction string `json:"reduction,omitempty"`
+}
+
+func nameStandIns(s *polynomial.Surrogate, r *forward.Reduction, parts Namer) (names standIns, err error) {
+	if names.Surrogate, err = name(s, parts); err == nil {
+		names.Reduction, err = name(r, parts)
+	}
+	return names, err
+}
+
+func (names standIns) find(parts Finder) (s *polynomial.Surrogate, r *forward.Reduction, err error) {
+	if s, err = find[*polynomial.Surrogate](names.Surrogate, parts); err == nil {
+		r, err = find[*forward.Reduction](names.Reduction, parts)
+	}
+	return s, r, err
 }

@@ -4,7 +4,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonde-oed/sonde/pkg/dirt"
-	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
@@ -13,10 +12,10 @@ func matrices(r *oed.Request) []**mat.Dense { return []**mat.Dense{&r.Rows, &r.D
 func maps(r *oed.Request) []**dirt.Map      { return []**dirt.Map{&r.Map, &r.Prior} }
 
 type requestHeader struct {
-	Spec      oed.Spec    `json:"spec"`
-	Maps      []*namedMap `json:"maps"`
-	Surrogate string      `json:"surrogate,omitempty"`
-	Shapes    []shape     `json:"shapes"`
+	Spec oed.Spec    `json:"spec"`
+	Maps []*namedMap `json:"maps"`
+	standIns
+	Shapes []shape `json:"shapes"`
 }
 
 func (requestHeader) kind() kind { return kindRequest }
@@ -29,11 +28,11 @@ type namedMap struct {
 
 // EncodeRequest returns the form of a request.
 func EncodeRequest(req *oed.Request, parts Namer) ([]byte, error) {
-	surrogate, err := name(req.Surrogate, parts)
+	names, err := nameStandIns(req.Surrogate, req.Reduction, parts)
 	if err != nil {
 		return nil, err
 	}
-	h := requestHeader{Spec: req.Spec, Surrogate: surrogate}
+	h := requestHeader{Spec: req.Spec, standIns: names}
 	for _, m := range maps(req) {
 		named, err := nameMap(*m, parts)
 		if err != nil {
@@ -60,7 +59,7 @@ func DecodeRequest(frame []byte, parts Finder) (*oed.Request, error) {
 	if req.Rows == nil || len(h.Maps) != len(maps(req)) {
 		return nil, damaged("the request lacks its rows or its maps")
 	}
-	if req.Surrogate, err = find[*polynomial.Surrogate](h.Surrogate, parts); err != nil {
+	if req.Surrogate, req.Reduction, err = h.find(parts); err != nil {
 		return nil, err
 	}
 	for i, m := range maps(req) {

@@ -33,6 +33,8 @@ type ledger struct {
 	// Spent counts the inputs given to the true model for a surrogate's sake.
 	// Unlike the tally, it does not depend on retries or on faults.
 	Spent int `json:"spent"`
+	// Reduced describes the reduced model, if there is one.
+	Reduced *ReductionInfo `json:"reduced,omitempty"`
 	// Fit describes the current surrogate, if there is one.
 	Fit *SurrogateInfo `json:"surrogate,omitempty"`
 }
@@ -72,7 +74,7 @@ func (r *runner) save(ctx context.Context, step string, o outcome) error {
 		return err
 	}
 	return r.Journal.Save(ctx, r.stepName(step), &Checkpoint{
-		State: state, Maps: []*dirt.Map{r.known.Prior, o.built}, Surrogate: r.known.Surrogate,
+		State: state, Maps: []*dirt.Map{r.known.Prior, o.built}, Surrogate: r.known.Surrogate, Reduction: r.known.Reduction,
 		Matrices: []*mat.Dense{dense.Gonum(r.training.designs), dense.Gonum(r.training.z)},
 	})
 }
@@ -94,7 +96,7 @@ func (r *runner) restore(ctx context.Context, step string) (o outcome, found boo
 		return o, false, nil
 	}
 	r.ledger, r.start = state.ledger, time.Now().Add(-time.Duration(state.Seconds*float64(time.Second)))
-	r.known.Prior, r.known.Surrogate, state.built = c.Maps[0], c.Surrogate, c.Maps[1]
+	r.known.Prior, r.known.Surrogate, r.known.Reduction, state.built = c.Maps[0], c.Surrogate, c.Reduction, c.Maps[1]
 	r.training = training{batch: batch{designs: dense.Raw(c.Matrices[0]), z: dense.Raw(c.Matrices[1])}, space: spaceOf(c.Surrogate)}
 	r.training.designs.Rows = r.training.z.Rows
 	return state.outcome, true, nil

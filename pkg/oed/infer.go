@@ -92,7 +92,7 @@ func (r *runner) metropolis(ctx context.Context, draws int) (z dense.Matrix, acc
 		reference.Data[i] = rng.NormFloat64()
 	}
 	req := posteriorTarget{r, 0}.request(PosteriorDraw, r.known.Prior, dense.Gonum(reference))
-	req.Surrogate = nil
+	req.Surrogate, req.Reduction = nil, nil
 	if limit, need := int64(r.study.Method.MaxSolves), r.mostSolves(req); limit > 0 && r.Tally.Solves+need > limit {
 		return z, 0, badInput(fmt.Errorf("%d exact samples take %d true solves, more than method.max_solves leaves; ask for fewer", draws, need))
 	}

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 )
 
@@ -29,9 +30,10 @@ type Journal interface {
 type Checkpoint struct {
 	// State is a JSON object with a version of its own.
 	State json.RawMessage
-	// Any entry of Maps and Matrices may be nil, and so may Surrogate.
+	// Any entry of Maps and Matrices may be nil, and so may the other pointers.
 	Maps      []*dirt.Map
 	Surrogate *polynomial.Surrogate
+	Reduction *forward.Reduction
 	Matrices  []*mat.Dense
 }
 

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/pkg/forward"
 )
 
 // Local is the Executor that computes in this process.
@@ -33,6 +34,10 @@ func (l *Local) Do(ctx context.Context, req *Request) (*Response, error) {
 	if req.Rows == nil {
 		return nil, fmt.Errorf("oed: a %s request has no rows", req.Op)
 	}
+	model, err := l.study.modelFor(req)
+	if err != nil {
+		return nil, err
+	}
 	rows := req.Rows.RawMatrix()
 	size := min((rows.Rows+l.threads-1)/l.threads, rowsAtOnce)
 	if req.Op != OpDensity {
@@ -47,7 +52,7 @@ func (l *Local) Do(ctx context.Context, req *Request) (*Response, error) {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			s := &scene{ctx: ctx, Study: l.study, req: req}
+			s := &scene{ctx: ctx, Study: l.study, model: model, req: req}
 			answers[i], err = s.answer(dense.Block(rows, i*size, min((i+1)*size, rows.Rows), 0, rows.Cols))
 			tallies[i] = s.tally
 			if err == nil {
@@ -76,6 +81,8 @@ func (l *Local) Do(ctx context.Context, req *Request) (*Response, error) {
 // A scene is the setting in which one goroutine answers some rows of a request.
 type scene struct {
 	*Study
+	// model is the study's, or its reduced form.
+	model forward.Model
 	ctx   context.Context
 	req   *Request
 	tally Tally
@@ -83,6 +90,8 @@ type scene struct {
 
 func (s *scene) answer(rows dense.Matrix) (dense.Matrix, error) {
 	switch req := s.req; {
+	case req.Op == OpSolve && req.Snapshot:
+		return s.snapshots(rows)
 	case req.Op == OpSolve:
 		return s.solveRows(rows), nil
 	case req.Op == OpDensity && req.Density == JointRatio:

@@ -22,7 +22,7 @@ type posteriorTarget struct {
 func (t posteriorTarget) request(density Density, m *dirt.Map, rows *mat.Dense) *Request {
 	return &Request{
 		Spec: Spec{Op: OpDensity, Density: density, Fresh: t.fresh},
-		Map:  m, Surrogate: t.known.Surrogate, History: t.known.History, Rows: rows,
+		Map:  m, Surrogate: t.known.Surrogate, Reduction: t.known.Reduction, History: t.known.History, Rows: rows,
 	}
 }
 

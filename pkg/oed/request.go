@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonde-oed/sonde/pkg/dirt"
+	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 )
 
@@ -55,7 +56,7 @@ const (
 )
 
 // A Request is plain data. Nothing that it points to changes once it is made,
-// so layers and surrogates can be recognised by their address.
+// so its large parts can be recognised by their address.
 type Request struct {
 	Spec
 	// Map is the map under construction, or the joint map that scores. It may
@@ -66,6 +67,8 @@ type Request struct {
 	Prior *dirt.Map
 	// Surrogate, if set, stands in for the model in every kind of work but OpSolve.
 	Surrogate *polynomial.Surrogate
+	// Reduction, if set, makes every solve one of the reduced model.
+	Reduction *forward.Reduction
 	// History holds earlier experiments, one a row: design, then data. It may
 	// be nil.
 	History *mat.Dense
@@ -77,6 +80,9 @@ type Request struct {
 // Spec holds the small, finite settings of a request. It encodes as JSON.
 type Spec struct {
 	Op Op `json:"op"`
+	// Snapshot makes OpSolve answer rows of parameters with the snapshots of a
+	// forward.Reducer.
+	Snapshot bool `json:"snapshot,omitempty"`
 	// Stage holds the ranges of the experiments being planned.
 	Stage Stage `json:"stage,omitempty"`
 	// Density says which density is meant.
@@ -113,6 +119,8 @@ type Tally struct {
 	Failed int64 `json:"failed"`
 	// Retries counts the solves that repeated an input.
 	Retries int64 `json:"retries"`
+	// Reduced counts solves of a reduced model, which are not among Solves.
+	Reduced int64 `json:"reduced"`
 	// Samples counts criterion samples.
 	Samples int64 `json:"samples"`
 	// Failures describes the first of the failed inputs.
@@ -129,11 +137,15 @@ type Failure struct {
 // maxListed bounds the failures that one tally describes.
 const maxListed = 1000
 
+// inputs returns the number of inputs that a model was given.
+func (t *Tally) inputs() int64 { return t.Solves + t.Reduced - t.Retries }
+
 // Add counts u's work into t.
 func (t *Tally) Add(u Tally) {
 	t.Solves += u.Solves
 	t.Failed += u.Failed
 	t.Retries += u.Retries
+	t.Reduced += u.Reduced
 	t.Samples += u.Samples
 	room := max(maxListed-len(t.Failures), 0)
 	t.Failures = append(t.Failures, u.Failures[:min(room, len(u.Failures))]...)

@@ -18,6 +18,8 @@ type Result struct {
 	Stages   []StageResult `json:"stages"`
 	Cost     Cost          `json:"cost"`
 	Warnings []string      `json:"warnings"`
+	// Reduced describes the reduced model, if there is one.
+	Reduced *ReductionInfo `json:"reduced,omitempty"`
 	// Joint is the joint map of the last stage, if there is one.
 	Joint *JointMap `json:"-"`
 	// Failures lists the first inputs for which the model failed.
@@ -136,10 +138,20 @@ type SurrogateInfo struct {
 	Solves int `json:"solves"`
 }
 
+// ReductionInfo describes a reduced model.
+type ReductionInfo struct {
+	// Error is the relative root-mean-square error on held-out full solves, and
+	// NoiseError the same in noise standard deviations.
+	Error      float64 `json:"error"`
+	NoiseError float64 `json:"noise_error"`
+	Snapshots  int     `json:"snapshots"`
+}
+
 // Cost counts the work of a study.
 type Cost struct {
 	Solves             int64   `json:"solves"`
 	FailedSolves       int64   `json:"failed_solves"`
+	ReducedSolves      int64   `json:"reduced_solves,omitempty"`
 	DensityEvaluations int64   `json:"density_evaluations"`
 	Seconds            float64 `json:"seconds"`
 }

@@ -19,6 +19,7 @@ func Run(ctx context.Context, study *Study, opts Options) (*Result, error) {
 	if result.State, err = r.run(ctx, result); err != nil {
 		result.State = Failed
 	}
+	result.Reduced = r.Reduced
 	result.Cost, result.Warnings, result.Failures = r.cost(), r.allWarnings(), r.Tally.Failures
 	return result, err
 }
@@ -54,8 +55,12 @@ func (r *runner) run(ctx context.Context, result *Result) (State, error) {
 	return Done, nil
 }
 
-// begin takes in the experiments made before the first stage, if there are any.
+// begin does what comes before the first stage: it reduces the model, and takes in
+// the experiments already made, if there are any.
 func (r *runner) begin(ctx context.Context) (*Posterior, error) {
+	if err := r.reduce(ctx); err != nil {
+		return nil, err
+	}
 	if len(r.study.Data) == 0 {
 		r.rowsByStage = []int{0}
 		return nil, nil

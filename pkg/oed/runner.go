@@ -54,12 +54,14 @@ const (
 	seedMend
 	seedSummary
 	seedChain
+	seedSnapshots
+	seedJudges
 )
 
 func (r *runner) seed(use uint64) uint64 { return qmc.Seed(r.study.Seed, uint64(r.stage), use) }
 
 func (r *runner) cost() Cost {
-	return Cost{r.Tally.Solves, r.Tally.Failed, r.Evaluations, time.Since(r.start).Seconds()}
+	return Cost{r.Tally.Solves, r.Tally.Failed, r.Tally.Reduced, r.Evaluations, time.Since(r.start).Seconds()}
 }
 
 func (r *runner) report(e Event) {
@@ -86,7 +88,7 @@ func (r *runner) do(ctx context.Context, req *Request) (dense.Matrix, error) {
 	if req.Density != JointRatio && req.Density != PosteriorRatio {
 		r.Typical.Add(resp.Tally)
 	}
-	failed, inputs := r.Typical.Failed, r.Typical.Solves-r.Typical.Retries
+	failed, inputs := r.Typical.Failed, r.Typical.inputs()
 	if most := r.study.Failures.MaxFraction; float64(failed) > most*float64(max(inputs, 200)) || failed == inputs && inputs > 1 {
 		return dense.Matrix{}, r.failure(fmt.Sprintf("at %d of %d inputs, more than the %g of failures.max_fraction", failed, inputs, most))
 	}
@@ -103,7 +105,7 @@ func (r *runner) sweeps() bool {
 func (r *runner) mostSolves(req *Request) int64 {
 	points, experiments := int64(req.Rows.RawMatrix().Rows), len(req.Stage)
 	switch {
-	case req.Op == OpScore && req.Estimator == MapOnly:
+	case req.Reduction != nil, req.Op == OpScore && req.Estimator == MapOnly:
 		return 0
 	case req.Op == OpScore:
 		designs := min(req.Designs.RawMatrix().Rows, DesignsPerRow)

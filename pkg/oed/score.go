@@ -232,6 +232,8 @@ func (p *planner) scores(ctx context.Context, designs [][]float64) ([]ScoredDesi
 			return nil, p.failure("at every sample for one design")
 		}
 		s, interval := &scored[i].Score, e.interval()
+		doubt := p.reductionDoubt() * p.study.Criterion.unit(e.mean())
+		effects[i].add(doubt, bracket{lower: -1, upper: 1})
 		// Neither criterion can be negative.
 		s.Interval = &[2]float64{max(interval[0]+effects[i].lower, 0), max(interval[1]+effects[i].upper, 0)}
 		s.Value = min(max(e.mean()+effects[i].value, s.Interval[0]), s.Interval[1])

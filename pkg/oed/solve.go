@@ -16,7 +16,7 @@ type solver struct {
 }
 
 func (s *scene) newSolver() *solver {
-	sweeper, _ := s.Model.(forward.Sweeper)
+	sweeper, _ := s.model.(forward.Sweeper)
 	return &solver{scene: s, sweeper: sweeper}
 }
 
@@ -41,11 +41,15 @@ func (s *solver) solve(designs, params, out []float64) {
 func (s *solver) call(designs [][]float64, params []float64, out [][]float64) {
 	err := s.ctx.Err()
 	for attempt := 0; s.ctx.Err() == nil; attempt++ {
-		s.tally.Solves++
+		if s.req.Reduction != nil {
+			s.tally.Reduced++
+		} else {
+			s.tally.Solves++
+		}
 		if s.sweeper != nil {
 			err = s.sweeper.Sweep(s.ctx, designs, params, out)
 		} else {
-			err = s.Model.Solve(s.ctx, designs[0], params, out[0])
+			err = s.model.Solve(s.ctx, designs[0], params, out[0])
 		}
 		if err == nil || attempt == s.Failures.Retries {
 			break

@@ -90,7 +90,7 @@ func (r *runner) surrogateSpace() polynomial.Space {
 // the solves that simulate measurements.
 func (r *runner) solvesLeft() int {
 	limit := r.study.Method.MaxSolves
-	if limit == 0 {
+	if limit == 0 || r.known.Reduction != nil {
 		return math.MaxInt32
 	}
 	if limit -= limit / 50; r.study.Truth != nil {
@@ -105,6 +105,9 @@ func (r *runner) trainingBudget(stage int) int {
 	share, most := 1, laterSolves
 	if r.known.Surrogate == nil {
 		share, most = 4, firstSolves
+	}
+	if r.known.Reduction != nil {
+		return 2 * most
 	}
 	if r.study.Method.MaxSolves == 0 {
 		return most
@@ -151,7 +154,7 @@ func (r *runner) recall(ctx context.Context) error {
 }
 
 func (r *runner) solveRequest(b batch) *Request {
-	return &Request{Spec: Spec{Op: OpSolve}, Designs: r.training.space.Grid(), Rows: dense.Gonum(dense.Beside(b.designs, r.study.parameters(b.z)))}
+	return &Request{Spec: Spec{Op: OpSolve}, Reduction: r.known.Reduction, Designs: r.training.space.Grid(), Rows: dense.Gonum(dense.Beside(b.designs, r.study.parameters(b.z)))}
 }
 
 // trainOn solves one batch a round, of which a part is held out to judge the fit.
@@ -225,9 +228,10 @@ func (r *runner) solveBatch(ctx context.Context, stage Stage, skip, n int) (batc
 	return b, err
 }
 
-// solve runs the true model for the surrogate's sake.
+// solve runs the model, or its reduced form once there is one, for the sake of what
+// will stand in for it.
 func (r *runner) solve(ctx context.Context, req *Request) (dense.Matrix, error) {
-	req.Op = OpSolve
+	req.Op, req.Reduction = OpSolve, r.known.Reduction
 	r.Spent += req.Rows.RawMatrix().Rows
 	return r.do(ctx, req)
 }

@@ -107,5 +107,5 @@ func (r *runner) allWarnings() []string {
 		treatment = "the surrogate was fitted without them and smooths over them"
 	}
 	return append(warnings, fmt.Sprintf("the model failed at %d of %d inputs; %s, and failures.csv lists them; the first was %s",
-		r.Tally.Failed, r.Tally.Solves-r.Tally.Retries, treatment, r.study.describe(r.Tally.Failures[0])))
+		r.Tally.Failed, r.Tally.inputs(), treatment, r.study.describe(r.Tally.Failures[0])))
 }
