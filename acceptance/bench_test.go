@@ -82,12 +82,12 @@ func BenchmarkAgainstPureGo(b *testing.B) {
 	}
 }
 
-// BenchmarkRefinedOverMap sets a refined run against one on the map alone.
+// BenchmarkRefinedOverMap sets a refined run against one on the same map alone.
 func BenchmarkRefinedOverMap(b *testing.B) {
 	for _, p := range problems(b)[:4] {
 		for _, criterion := range []string{"D", "A"} {
 			b.Run(p.name+"/"+criterion, func(b *testing.B) {
-				s := firstStage(load(b, p.file, append(p.sets, "criterion="+criterion)...))
+				s := firstStage(load(b, p.file, append(p.sets, "criterion="+criterion, "method.hellinger=0.04")...))
 				alone := *s
 				alone.Method.Estimator = oed.MapOnly
 				var refined, mapOnly float64

@@ -59,7 +59,7 @@ func posteriorError(got oed.Posterior, want reference.Posterior) (moments, kl fl
 }
 
 // checkAfterData holds a study with data against the reference answers.
-func checkAfterData(t *testing.T, s *oed.Study, want reference.AfterData) {
+func checkAfterData(t *testing.T, s *oed.Study, want reference.AfterData) (solves int64) {
 	t.Helper()
 	opts := oed.Options{Journal: newShelf()}
 	inference := infer(t, s, oed.Sampling{}, opts)
@@ -69,7 +69,7 @@ func checkAfterData(t *testing.T, s *oed.Study, want reference.AfterData) {
 		t.Errorf("%+v, warnings %q", inference.Posterior, inference.Warnings)
 	}
 	if want.Scores == nil {
-		return
+		return inference.Cost.Solves
 	}
 	var designs [][]float64
 	for _, r := range want.Scores {
@@ -85,6 +85,7 @@ func checkAfterData(t *testing.T, s *oed.Study, want reference.AfterData) {
 			t.Errorf("design %v is off", designs[i])
 		}
 	}
+	return e.Cost.Solves
 }
 
 func TestSEIRAfterData(t *testing.T) {

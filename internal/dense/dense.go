@@ -78,13 +78,19 @@ func Pick(a Matrix, rows []int) Matrix {
 
 // Stack returns a copy of the matrices, one below the other.
 func Stack(parts ...Matrix) Matrix {
-	var data []float64
 	rows, cols := 0, 0
 	for _, a := range parts {
+		rows, cols = rows+a.Rows, max(cols, a.Cols)
+	}
+	data := make([]float64, 0, rows*cols)
+	for _, a := range parts {
+		if a.Stride == a.Cols {
+			data = append(data, a.Data[:a.Rows*a.Cols]...)
+			continue
+		}
 		for i := range a.Rows {
 			data = append(data, Row(a, i)...)
 		}
-		rows, cols = rows+a.Rows, max(cols, a.Cols)
 	}
 	return View(rows, cols, data)
 }

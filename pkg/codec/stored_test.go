@@ -18,7 +18,7 @@ import (
 var (
 	joint      = &oed.JointMap{Stage: request.Stage, Map: twoLayer, Prior: must(dirt.NewMap(0, 2, layer(3)))}
 	checkpoint = &oed.Checkpoint{
-		State: []byte(`{"version":1}`), Maps: []*dirt.Map{nil, twoLayer}, Surrogate: surrogate, Matrices: []*mat.Dense{request.Rows, nil},
+		State: []byte(`{"version":1}`), Maps: []*dirt.Map{nil, twoLayer}, Surrogate: surrogate, Reduction: reduction, Matrices: []*mat.Dense{request.Rows, nil},
 	}
 	solves = []Solves{
 		{nil, request.Rows, response.Rows, mat.NewDense(3, 2, []float64{1, 0, 2, 1, 1, 0})},
@@ -30,8 +30,8 @@ func TestCheckpoint(t *testing.T) {
 	if got := must(DecodeCheckpoint(must(EncodeCheckpoint(checkpoint, layers)), layers)); !reflect.DeepEqual(got, checkpoint) {
 		t.Errorf("got %+v", got)
 	}
-	if n := reflect.TypeFor[oed.Checkpoint]().NumField(); n != 4 {
-		t.Errorf("a checkpoint has %d fields, and its form 4", n)
+	if n := reflect.TypeFor[oed.Checkpoint]().NumField(); n != 5 {
+		t.Errorf("a checkpoint has %d fields, and its form 5", n)
 	}
 }
 

@@ -1,0 +1,196 @@
+package acceptance
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/qmc"
+	"github.com/sonde-oed/sonde/internal/reference"
+	"github.com/sonde-oed/sonde/pkg/forward"
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+// aquifer loads the groundwater job. Outside the studies its mesh is coarser, which
+// moves no answer by 0.001.
+func aquifer(tb testing.TB, sets ...string) *oed.Study {
+	if !*long {
+		sets = append(sets, "model.options.cells=16")
+	}
+	return load(tb, "groundwater", sets...)
+}
+
+func TestGroundwaterFirstStage(t *testing.T) {
+	r := reference.Load(t).Groundwater
+	for criterion, best := range map[oed.Criterion]reference.Score{oed.D: r.BestD, oed.A: r.BestA} {
+		t.Run(string(criterion), func(t *testing.T) {
+			heavy(t)
+			for seed := range seeds(1, 3) {
+				s, opts := firstStage(aquifer(t, "criterion="+string(criterion))), oed.Options{Journal: newShelf()}
+				s.Seed = uint64(seed + 1)
+				var designs [][]float64
+				for _, score := range r.Scores {
+					designs = append(designs, score.Design)
+				}
+				e, err := oed.Evaluate(t.Context(), s, designs, opts)
+				if err != nil {
+					t.Fatal(err)
+				}
+				worst := 0.0
+				for i, d := range e.Designs {
+					worst = max(worst, math.Abs(d.Score.Value-map[oed.Criterion]float64{oed.D: r.Scores[i].D, oed.A: r.Scores[i].A}[criterion]))
+				}
+				result, err := oed.Run(t.Context(), s, opts)
+				if err != nil {
+					t.Fatal(err)
+				}
+				stage := result.Stages[0]
+				t.Logf("scores off by %.4f; chose %.3f, %.4f in %.4f; %+v, %+v", worst, chosen(stage), stage.Score.Value, *stage.Score.Interval, *stage.Map, *stage.Surrogate)
+				if worst > 0.03 || floats.Distance(chosen(stage), best.Design, math.Inf(1)) > 0.07 || len(result.Warnings) > 0 {
+					t.Errorf("seed %d, warnings %q", s.Seed, result.Warnings)
+				}
+			}
+		})
+	}
+}
+
+func TestGroundwaterAfterData(t *testing.T) {
+	for _, solver := range []string{"full", "reduced"} {
+		t.Run(solver, func(t *testing.T) {
+			heavy(t)
+			s, want := firstStage(aquifer(t, "model.options.solver="+solver)), reference.Load(t).Groundwater.AfterData
+			for _, row := range want.Data {
+				s.Data = append(s.Data, oed.Experiment{Design: row[:2], Data: row[2:]})
+			}
+			calls := checkAfterData(t, s, want)
+			if solver == "reduced" && calls > 500 {
+				t.Errorf("%d full solves", calls)
+			}
+		})
+	}
+}
+
+// reducedAquifer returns the job on a reduced model, which makes brute force
+// affordable. Its error is about 1e-3.
+func reducedAquifer(tb testing.TB, sets ...string) *oed.Study {
+	s := aquifer(tb, append(sets, "model.options.solver=reduced")...)
+	reducer, z := s.Model.(forward.Reducer), qmc.Normal(256, len(s.Parameters), 5)
+	var params, snapshots [][]float64
+	for i := range 256 {
+		params, snapshots = append(params, z.RawRowView(i)), append(snapshots, make([]float64, reducer.SnapshotSize()))
+		if err := reducer.Snapshot(tb.Context(), params[i], snapshots[i]); err != nil {
+			tb.Fatal(err)
+		}
+	}
+	reduction, err := reducer.Reduce(tb.Context(), params, snapshots)
+	if err == nil {
+		s.Model, err = reducer.Reduced(reduction)
+	}
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return s
+}
+
+func TestGroundwaterWithSharperNoise(t *testing.T) {
+	onlyInStudy(t)
+	const sharper, sd, outer = "observations.0.noise.sd=0.05", 0.05, 1 << 14
+	design := []float64{0.35, 0.45}
+	// Plain nested Monte Carlo, with each outer sample among the inner ones.
+	y, eps := newBruteForce(t, reducedAquifer(t), [][]float64{design}, 1<<17).predicted, qmc.Normal(outer, 3, 3)
+	gains := make([]float64, outer)
+	for i := range gains {
+		d, evidence := floats.AddScaledTo(make([]float64, 3), dense.Row(y, i), sd, eps.RawRowView(i)), 0.0
+		for j := 0; j < len(y.Data); j += 3 {
+			a, b, c := d[0]-y.Data[j], d[1]-y.Data[j+1], d[2]-y.Data[j+2]
+			if chi2 := (a*a + b*b + c*c) / (sd * sd); chi2 < 60 {
+				evidence += math.Exp(-chi2/2) / float64(y.Rows)
+			}
+		}
+		gains[i] = -1.5 - math.Log(evidence)
+	}
+	want, spread := stat.MeanStdDev(gains, nil)
+	e := evaluate(t, aquifer(t, sharper), design)
+	got := e.Designs[0].Score
+	t.Logf("%.4f in %.4f, map alone %.3f at distance %.2f; nested %.4f ± %.4f; %d solves", got.Value, *got.Interval, *got.MapValue, e.Map.Hellinger, want, spread/math.Sqrt(outer), e.Cost.Solves)
+	if math.Abs(got.Value-want) > 0.03 {
+		t.Fail()
+	}
+}
+
+func TestPaperGroundwaterStages(t *testing.T) {
+	onlyInStudy(t)
+	const sequences, repeats = 100, 20
+	type outcome struct{ kl, trace float64 }
+	runs := []struct {
+		set  string
+		most int64
+	}{{"criterion=D", 2500}, {"criterion=A", 2500}, {"model.options.solver=reduced", 500}}
+	// The designs of the runs come first, five for each, and then a random stock.
+	var designs [][]float64
+	for _, c := range runs {
+		var result *oed.Result
+		heap := peakHeap(func() { result = run(t, aquifer(t, c.set)) })
+		last := result.Stages[4].Posterior
+		t.Logf("%s: %+v, %.0f MB, reduced %+v; divergence %.2f, trace %.2f", c.set, result.Cost, heap, result.Reduced, last.KL, floats.Dot(last.SD.Floats(), last.SD.Floats()))
+		for _, stage := range result.Stages {
+			t.Logf("  %.2f: %.3f in %.3f; map %.2f, surrogate %.3f, ess %.2f", chosen(stage), stage.Score.Value, *stage.Score.Interval, stage.Map.Hellinger, stage.Surrogate.Error, stage.Posterior.ESS)
+			designs = append(designs, chosen(stage))
+		}
+		if result.Cost.Solves > c.most || len(result.Warnings) > 0 {
+			t.Errorf("%s: %d solves, warnings %q", c.set, result.Cost.Solves, result.Warnings)
+		}
+	}
+	first, rng := len(designs), rand.New(rand.NewPCG(1, 2))
+	for range 60 {
+		designs = append(designs, []float64{rng.Float64(), rng.Float64()})
+	}
+	s := reducedAquifer(t)
+	b, truth := newBruteForce(t, s, designs, 1<<17), experimentsAt(t, s, designs...)
+	// Each sequence is judged on the same draws of noise.
+	judge := func(picks []int) (mean outcome) {
+		noise := rand.New(rand.NewPCG(3, 4))
+		for range repeats {
+			kl, trace := b.outcome(truth, picks, noise)
+			mean.kl, mean.trace = mean.kl+kl/repeats, mean.trace+trace/repeats
+		}
+		return mean
+	}
+	var random []outcome
+	for range sequences {
+		picks := rng.Perm(len(designs) - first)[:5]
+		for i := range picks {
+			picks[i] += first
+		}
+		random = append(random, judge(picks))
+	}
+	for i, c := range runs {
+		ours := judge([]int{5 * i, 5*i + 1, 5*i + 2, 5*i + 3, 5*i + 4})
+		beaten := func(worse func(outcome) bool) int {
+			return sequences - len(slices.DeleteFunc(slices.Clone(random), worse))
+		}
+		kl, trace := beaten(func(o outcome) bool { return o.kl < ours.kl }), beaten(func(o outcome) bool { return o.trace > ours.trace })
+		t.Logf("%s: divergence %.2f beats %d of %d; trace %.2f beats %d", c.set, ours.kl, kl, sequences, ours.trace, trace)
+		if min(kl, trace) <= sequences/2 {
+			t.Fail()
+		}
+	}
+}
+
+func TestGroundwaterWithManyModes(t *testing.T) {
+	onlyInStudy(t)
+	// The modes past the sixteenth hold 0.5% of the variance, so the score moves little.
+	best := reference.Load(t).Groundwater.BestD
+	var result *oed.Result
+	heap := peakHeap(func() { result = run(t, firstStage(aquifer(t, "parameters.0.size=160", "truth=null"))) })
+	stage := result.Stages[0]
+	t.Logf("chose %.3f, %.4f in %.4f; %+v, %+v, %+v, %.0f MB, warnings %q", chosen(stage), stage.Score.Value, *stage.Score.Interval, *stage.Map, *stage.Surrogate, result.Cost, heap, result.Warnings)
+	if math.Abs(stage.Score.Value-best.D) > 0.05 || floats.Distance(chosen(stage), best.Design, math.Inf(1)) > 0.07 {
+		t.Fail()
+	}
+}
