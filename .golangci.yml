@@ -76,7 +76,7 @@ linters:
             - {pkg: github.com/sonde-oed/sonde/pkg/cross, desc: *up}
         numerics:
           files:
-            - "**/internal/{dense,expr,qmc,rk,sparse}/**"
+            - "**/internal/{dense,expr,frontal,qmc,rk,sparse}/**"
             - "!$test"
           list-mode: lax
           allow:

@@ -24,7 +24,8 @@ var models = map[string]struct {
 }
 
 var builtins = map[string]modelReader{
-	"seir": readSEIR,
+	"groundwater": readGroundwater,
+	"seir":        readSEIR,
 }
 
 func (b *builder) readModel() {

@@ -1,0 +1,164 @@
+package groundwater
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/frontal"
+	"github.com/sonde-oed/sonde/internal/kernel"
+)
+
+// A mesh is what all full solves share. Cells and nodes are numbered row by row,
+// and a row goes along x.
+type mesh struct {
+	cells, side int // cells and nodes along a side
+	plan        *frontal.Plan
+	// couplings lists the entries that join an inner node to the two open sides.
+	couplings []coupling
+}
+
+type coupling struct{ inner, fixed, entry int }
+
+func newMesh(cells int) *mesh {
+	m := &mesh{cells: cells, side: 2*cells + 1}
+	elements := make([][]int32, cells*cells)
+	for e := range elements {
+		elements[e] = make([]int32, rim)
+		for a := range rim {
+			elements[e][a] = int32(m.node(e, a))
+			if !m.fixed(m.node(e, a)) {
+				continue
+			}
+			elements[e][a] = -1
+			for b := range rim {
+				if !m.fixed(m.node(e, b)) {
+					m.couplings = append(m.couplings, coupling{m.node(e, b), m.node(e, a), e*rimEntries + entry(a, b)})
+				}
+			}
+		}
+	}
+	m.plan = frontal.NewPlan(m.side*m.side, elements, frontal.Dissect(cells, cells))
+	return m
+}
+
+// node returns the number of node a of cell e.
+func (m *mesh) node(e, a int) int {
+	return (2*(e/m.cells)+cellNodes[a][1])*m.side + 2*(e%m.cells) + cellNodes[a][0]
+}
+
+// fixed reports whether a node lies on x = 0 or x = 1.
+func (m *mesh) fixed(node int) bool { return node%m.side == 0 || node%m.side == m.side-1 }
+
+// A fullSolver is the working memory of one full solve.
+type fullSolver struct {
+	*mesh
+	sensors [][2]float64
+	field   *grid
+	factor  *frontal.Factor
+	// local and raw hold κ and the matrices for one row of cells.
+	local, raw dense.Matrix
+	// matrices and centres hold the results of condense for all cells.
+	matrices, centres []float64
+	adjoint, response dense.Matrix
+	reader            reader
+}
+
+func (m *Model) newFullSolver() *fullSolver {
+	g := m.mesh()
+	n, sensors := g.cells, len(m.options.Sensors)
+	return &fullSolver{
+		mesh: g, sensors: m.options.Sensors, field: m.field.newGrid(m.psi), factor: g.plan.NewFactor(),
+		local: dense.New(n, 9), raw: dense.New(n, cellEntries),
+		matrices: make([]float64, n*n*rimEntries), centres: make([]float64, n*n*rim),
+		adjoint: dense.New(g.side*g.side, min(sensors, sensorsAtOnce)), response: dense.New(g.side, 2*sensors),
+		reader: reader{width: m.options.Width, nodes: evenly(g.side, 0, 1)},
+	}
+}
+
+// solve factorises the matrix of the parameters, and sets the response.
+func (s *fullSolver) solve(params []float64) error {
+	kappa, err := s.field.kappa(params)
+	if err != nil {
+		return err
+	}
+	return s.solveFor(kappa)
+}
+
+// sensorsAtOnce bounds the memory of the adjoint solves.
+const sensorsAtOnce = 16
+
+// solveFor is solve for κ given at the Gauss points.
+func (s *fullSolver) solveFor(kappa dense.Matrix) error {
+	s.assemble(kappa)
+	if err := s.factor.Factorize(s.matrices); err != nil {
+		return fmt.Errorf("groundwater: %w; %s", err, tooMuchContrast)
+	}
+	for first := 0; first < len(s.sensors); first += sensorsAtOnce {
+		s.respond(first, min(sensorsAtOnce, len(s.sensors)-first))
+	}
+	// Boundary values of 1 give u = 1, so each sensor's weights must sum to 1.
+	for k := range s.sensors {
+		sum := 0.0
+		for y := range s.side {
+			row := dense.Row(s.response, y)
+			sum += row[k] + row[len(s.sensors)+k]
+		}
+		if err := checkUnit(sum); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+const tooMuchContrast = "κ varies too much, so the parameters or the variance are too large"
+
+// checkUnit refuses a solve that is far from u = 1 where that is the exact answer.
+func checkUnit(u float64) error {
+	if !(math.Abs(u-1) <= 1e-6) {
+		return fmt.Errorf("groundwater: rounding error reaches %.1g; %s", math.Abs(u-1), tooMuchContrast)
+	}
+	return nil
+}
+
+// assemble sets the condensed matrix of every cell.
+func (s *fullSolver) assemble(kappa dense.Matrix) {
+	for y := range s.cells {
+		for q := range 3 {
+			row := dense.Row(kappa, 3*y+q)
+			for x := range s.cells {
+				*(*[3]float64)(s.local.Data[9*x+3*q:]) = [3]float64(row[3*x:])
+			}
+		}
+		kernel.Mul(s.raw, s.local, stiffness)
+		for x := range s.cells {
+			e := y*s.cells + x
+			condense((*[rimEntries]float64)(s.matrices[e*rimEntries:]), (*[rim]float64)(s.centres[e*rim:]),
+				(*[cellEntries]float64)(s.raw.Data[x*cellEntries:]))
+		}
+	}
+}
+
+// respond sets the response of count sensors. If a sensor reads lᵀu, its weights
+// on the fixed nodes f are l_f − K_fi·K_ii⁻¹·l_i, where i are the inner nodes.
+func (s *fullSolver) respond(first, count int) {
+	z := dense.View(s.side*s.side, count, s.adjoint.Data)
+	clear(z.Data)
+	for k, at := range s.sensors[first:][:count] {
+		i, x := locate(at[0], s.cells)
+		j, y := locate(at[1], s.cells)
+		e := j*s.cells + i
+		for a, n := range cellNodes[:rim] {
+			z.Data[s.node(e, a)*count+k] = x[n[0]]*y[n[1]] + x[1]*y[1]*s.centres[e*rim+a]
+		}
+	}
+	s.factor.Solve(z)
+	for _, c := range s.couplings {
+		kernel.Axpy(-s.matrices[c.entry], dense.Row(z, c.inner), dense.Row(z, c.fixed))
+	}
+	for y := range s.side {
+		row := dense.Row(s.response, y)
+		copy(row[first:], dense.Row(z, y*s.side))
+		copy(row[len(s.sensors)+first:], dense.Row(z, (y+1)*s.side-1))
+	}
+}
