@@ -9,7 +9,7 @@ import (
 
 func readGroundwater(b *builder, model field) forward.Model {
 	options := model.get("options").optionalObject("{cells: 64, sensors: [[0.25, 0.3], [0.5, 0.7]]}",
-		"cells", "width", "sensors", "correlation_length", "variance")
+		"cells", "width", "sensors", "correlation_length", "variance", "solver", "tolerance")
 	o := groundwater.Defaults()
 	o.Modes = len(b.parameters.all)
 	o.Cells = options.get("cells").or(fmt.Sprint(o.Cells)).integer(1, groundwater.MaxCells)
@@ -26,6 +26,12 @@ func readGroundwater(b *builder, model field) forward.Model {
 		}
 		o.Sensors = append(o.Sensors, at)
 	}
+	reduced, tolerance := options.get("solver").or("full").choice("full", "reduced") == "reduced", 0.0
+	if f := options.get("tolerance"); reduced {
+		tolerance = numberWithin(f.or(fmt.Sprint(groundwater.DefaultTolerance)), groundwater.MinTolerance, groundwater.MaxTolerance)
+	} else if f.given() {
+		f.fail("only the reduced solver has a tolerance", "remove it, or set solver: reduced")
+	}
 
 	if n := len(b.design.all); n != 2 {
 		b.root.get("design").fail(fmt.Sprintf("groundwater has 2 design variables, not %d", n), "list the inflow and then the outflow")
@@ -41,11 +47,15 @@ func readGroundwater(b *builder, model field) forward.Model {
 		return nil
 	}
 	m, err := groundwater.New(o)
+	var chosen forward.Model = m
+	if err == nil && reduced {
+		chosen, err = m.Reducible(tolerance)
+	}
 	if err != nil {
 		options.fail(err.Error(), "")
 		return nil
 	}
-	return m
+	return chosen
 }
 
 func numberWithin(f field, least, most float64) float64 {

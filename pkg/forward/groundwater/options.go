@@ -37,7 +37,7 @@ func Defaults() Options {
 }
 
 func (o Options) validate() error {
-	within := func(x, low, high float64) bool { return x >= low && x <= high }
+	between := func(x, low, high float64) bool { return x >= low && x <= high }
 	positive := func(x float64) bool { return x > 0 && x <= math.MaxFloat64 }
 	switch {
 	case o.Cells < 1 || o.Cells > MaxCells:
@@ -48,14 +48,14 @@ func (o Options) validate() error {
 		return fmt.Errorf("groundwater: Width must be finite and above 0, not %g", o.Width)
 	case !positive(o.Variance):
 		return fmt.Errorf("groundwater: Variance must be finite and above 0, not %g", o.Variance)
-	case !within(o.CorrelationLength, MinCorrelationLength, MaxCorrelationLength):
+	case !between(o.CorrelationLength, MinCorrelationLength, MaxCorrelationLength):
 		return fmt.Errorf("groundwater: CorrelationLength must be from %v to %v, not %g",
 			MinCorrelationLength, MaxCorrelationLength, o.CorrelationLength)
 	case len(o.Sensors) == 0:
 		return errors.New("groundwater: Sensors is empty")
 	}
 	for i, s := range o.Sensors {
-		if !within(s[0], 0, 1) || !within(s[1], 0, 1) {
+		if !between(s[0], 0, 1) || !between(s[1], 0, 1) {
 			return fmt.Errorf("groundwater: Sensors[%d] = %v is outside the unit square", i, s)
 		}
 	}
