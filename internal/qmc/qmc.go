@@ -61,14 +61,17 @@ func scramble(x uint32, seed uint64) uint32 {
 // Uniform returns n points in the open unit cube, one a row. Each is uniformly
 // distributed, and so the mean over them is unbiased. A longer run with the same
 // seed starts with the shorter one. Coordinates past the 64th are pseudo-random.
-func Uniform(n, dim int, seed uint64) *mat.Dense {
+func Uniform(n, dim int, seed uint64) *mat.Dense { return points(n, dim, len(directions), seed) }
+
+// points makes the first even coordinates from the Sobol' sequence.
+func points(n, dim, even int, seed uint64) *mat.Dense {
 	u := make([]float64, n*dim)
 	for k := range dim {
 		s := Seed(seed, uint64(k))
 		var x uint32
 		for i := range n {
 			var digits uint32
-			if k < len(directions) {
+			if k < even {
 				digits = scramble(x, s)
 				x ^= directions[k][bits.TrailingZeros32(^uint32(i))]
 			} else {
@@ -86,13 +89,24 @@ func Normal(n, dim int, seed uint64) *mat.Dense { return Mixed(n, 0, dim, seed) 
 // Mixed is like Uniform, but returns points whose first coordinates are uniform
 // and whose others are standard normal.
 func Mixed(n, uniform, normal int, seed uint64) *mat.Dense {
-	x := Uniform(n, uniform+normal, seed)
+	return normalised(Uniform(n, uniform+normal, seed), uniform)
+}
+
+// ForFitting is like Mixed, but only the first few coordinates are quasi-random.
+// Among many, a Sobol' sequence ties some triples closely together, and a greedy
+// fit would take those ties for structure.
+func ForFitting(n, uniform, normal int, seed uint64) *mat.Dense {
+	return normalised(points(n, uniform+normal, 6, seed), uniform)
+}
+
+// normalised makes all but the first coordinates standard normal.
+func normalised(x *mat.Dense, uniform int) *mat.Dense {
 	if uniform == 0 {
 		all := x.RawMatrix().Data
 		kernel.NormalQuantile(all, all)
 		return x
 	}
-	for i := range n {
+	for i := range x.RawMatrix().Rows {
 		z := x.RawRowView(i)[uniform:]
 		kernel.NormalQuantile(z, z)
 	}

@@ -61,12 +61,19 @@ func logMassRatio(onP, onQ []float64) float64 {
 }
 
 // distance estimates the Hellinger distance of m from the cloud alone. It needs
-// no evaluation, and is sound where the distance is large.
+// no evaluation, and is rougher than Hellinger.
 func (c cloud) distance(m *Map) float64 {
 	_, logRatio := c.pullBack(m)
-	overlap := 0.0
+	// With r = q/p, H² is 1 - E√r, and at least ½E(1 - √r)², which is far the less
+	// noisy where it is small.
+	var overlap, square float64
 	for _, l := range logRatio {
-		overlap += math.Exp((c.logMass-l)/2) / float64(len(logRatio))
+		root := math.Exp((c.logMass - l) / 2)
+		overlap += root / float64(len(logRatio))
+		square += min((1-root)*(1-root), 2) / float64(2*len(logRatio))
 	}
-	return math.Sqrt(max(1-overlap, 0))
+	if square < 0.01 && 1-overlap < 0.05 {
+		return math.Sqrt(square)
+	}
+	return math.Sqrt(max(1-overlap, square))
 }

@@ -19,7 +19,7 @@ func fitRegression(x dense.Matrix, given int, ess float64) *regression {
 	settings := sparse.Settings{
 		MaxTerms:   max(min(int(ess/12), 64), 1),
 		Candidates: 200,
-		Penalty:    10 * float64(n) / ess,
+		Penalty:    15 * float64(n) / ess,
 	}
 	var table sparse.Table
 	var rules []rule

@@ -48,7 +48,7 @@ func (b Bridge) LogRatio(ctx context.Context, m *Map, beta float64, reference *m
 
 // Draw implements Target.
 func (b Bridge) Draw(ctx context.Context, m *Map, n int, seed uint64) (Sample, error) {
-	return b.push(ctx, m, qmc.Normal(n, m.Dim, seed))
+	return b.push(ctx, m, qmc.ForFitting(n, 0, m.Dim, seed))
 }
 
 func (b Bridge) push(ctx context.Context, m *Map, reference *mat.Dense) (s Weighted, err error) {

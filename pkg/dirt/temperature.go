@@ -57,7 +57,7 @@ func (b *builder) trial(beta float64) float64 {
 	if c.ess < leastESS {
 		return 0
 	}
-	return c.distance(b.Map.with(b.regress(c)))
+	return cloudAt(b.check, beta, trialSize).distance(b.Map.with(b.regress(c)))
 }
 
 // firstBeta returns the highest temperature at which a regression all but fits

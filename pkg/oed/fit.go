@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/sonde-oed/sonde/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
@@ -96,7 +97,7 @@ func (r *runner) plausibility(z dense.Matrix) []float64 {
 }
 
 // heldOutError returns the surrogate's root-mean-square error in noise standard
-// deviations, at the worst design that matters.
+// deviations, over the worse half of the designs that matter.
 func (r *runner) heldOutError(stage Stage, b batch) float64 {
 	if b.z.Rows == 0 {
 		return math.MaxFloat32
@@ -108,14 +109,19 @@ func (r *runner) heldOutError(stage Stage, b batch) float64 {
 	} else {
 		predicted = r.known.Surrogate.Predict(dense.Gonum(b.designs), dense.Gonum(b.z)).RawMatrix()
 	}
-	worst, ne := 0.0, len(r.study.Design)
+	var sums []float64
+	ne := len(r.study.Design)
 	for j, relevant := range r.relevant(stage) {
+		if !relevant {
+			continue
+		}
 		sum := 0.0
-		for i := 0; relevant && i < b.z.Rows; i++ {
+		for i := range b.z.Rows {
 			chi2, _ := l.misfit(dense.Row(predicted, i)[j*no:][:no], designs(i)[j*ne:][:ne], dense.Row(b.outputs, i)[j*no:][:no])
 			sum += chi2
 		}
-		worst = max(worst, sum)
+		sums = append(sums, sum)
 	}
-	return min(math.Sqrt(worst/float64(b.z.Rows*no)), math.MaxFloat32)
+	slices.Sort(sums)
+	return min(math.Sqrt(stat.Mean(sums[len(sums)/2:], nil)/float64(b.z.Rows*no)), math.MaxFloat32)
 }

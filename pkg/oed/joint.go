@@ -31,7 +31,7 @@ func (t jointTarget) LogRatio(ctx context.Context, m *dirt.Map, beta float64, re
 // Draw implements dirt.Target.
 func (t jointTarget) Draw(ctx context.Context, m *dirt.Map, n int, seed uint64) (dirt.Sample, error) {
 	np := len(t.study.Parameters)
-	points := qmc.Mixed(n, m.Given, m.Dim, seed).RawMatrix()
+	points := qmc.ForFitting(n, m.Given, m.Dim, seed).RawMatrix()
 	req := t.base
 	req.Op, req.Density, req.Rows = OpDensity, JointDraw, dense.Gonum(dense.Stack(dense.Block(points, 0, n, 0, m.Given+np)))
 	answer, err := t.do(ctx, &req)

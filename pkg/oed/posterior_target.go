@@ -36,13 +36,12 @@ func (t posteriorTarget) LogRatio(ctx context.Context, m *dirt.Map, beta float64
 
 // Draw implements dirt.Target.
 func (t posteriorTarget) Draw(ctx context.Context, m *dirt.Map, n int, seed uint64) (dirt.Sample, error) {
-	s, _, err := t.weighted(ctx, m, n, seed)
+	s, _, err := t.weighted(ctx, m, qmc.ForFitting(n, 0, m.Dim, seed))
 	return s, err
 }
 
-// weighted draws from m with stretched tails, and also returns the stretch's weights.
-func (t posteriorTarget) weighted(ctx context.Context, m *dirt.Map, n int, seed uint64) (s dirt.Weighted, logStretch []float64, err error) {
-	reference := qmc.Normal(n, m.Dim, seed)
+// weighted pushes standard normal points through m with stretched tails, and also returns the stretch's weights.
+func (t posteriorTarget) weighted(ctx context.Context, m *dirt.Map, reference *mat.Dense) (s dirt.Weighted, logStretch []float64, err error) {
 	logStretch = stretch(reference.RawMatrix())
 	answer, err := t.do(ctx, t.request(PosteriorDraw, m, reference))
 	if err != nil {

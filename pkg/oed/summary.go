@@ -13,6 +13,7 @@ import (
 
 	"github.com/sonde-oed/sonde/internal/dense"
 	"github.com/sonde-oed/sonde/internal/kernel"
+	"github.com/sonde-oed/sonde/internal/qmc"
 	"github.com/sonde-oed/sonde/pkg/dirt"
 )
 
@@ -37,7 +38,7 @@ func (r *runner) weighPosterior(ctx context.Context, m *dirt.Map) (weightedSampl
 }
 
 func (r *runner) drawPosterior(ctx context.Context, m *dirt.Map, n int, seed uint64) (weightedSample, error) {
-	drawn, logStretch, err := posteriorTarget{r, dense.Raw(r.known.History).Rows}.weighted(ctx, m, n, seed)
+	drawn, logStretch, err := posteriorTarget{r, dense.Raw(r.known.History).Rows}.weighted(ctx, m, qmc.Normal(n, m.Dim, seed))
 	if err != nil {
 		return weightedSample{}, err
 	}

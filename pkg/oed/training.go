@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sonde-oed/sonde/internal/dense"
 	"github.com/sonde-oed/sonde/internal/qmc"
 	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
@@ -14,7 +16,7 @@ const (
 	// aimedError is the surrogate's error, in noise standard deviations, at which
 	// no more solves are spent. The errors of a stage's observations add up, so their
 	// norm must also meet aimedNorm.
-	aimedError, aimedNorm = 0.07, 0.11
+	aimedError, aimedNorm = 0.08, 0.14
 	// Without MaxSolves, the first fit may spend firstSolves and each later one
 	// laterSolves.
 	firstSolves, laterSolves = 2600, 1280
@@ -179,7 +181,7 @@ func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stag
 			more = budget - held
 		}
 		r.report(Event{Phase: PhaseSolve})
-		solved, err := r.solveBatch(ctx, stage, drawn, more+held)
+		solved, err := r.solveBatch(ctx, stage, drawn, more, held)
 		if err != nil {
 			return err
 		}
@@ -203,14 +205,18 @@ func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stag
 	return nil
 }
 
-// solveBatch solves the model at n more points of the stage's quasi-random run.
-// The parameters follow the stage's prior.
-func (r *runner) solveBatch(ctx context.Context, stage Stage, skip, n int) (batch, error) {
-	ne := len(r.study.Design)
+// solveBatch solves the model at more points of the stage's quasi-random run:
+// some to fit, and then some to hold out. The parameters follow the stage's prior,
+// a little widened for the first kind, since a polynomial errs most in the tails.
+func (r *runner) solveBatch(ctx context.Context, stage Stage, skip, fitted, held int) (batch, error) {
+	n, ne := fitted+held, len(r.study.Design)
 	if r.training.space.Nodes > 0 {
 		ne = 0
 	}
-	points := qmc.Mixed(skip+n, ne, len(r.study.Parameters), qmc.Seed(r.seed(seedTraining), uint64(r.Spent-skip))).RawMatrix()
+	points := qmc.ForFitting(skip+n, ne, len(r.study.Parameters), qmc.Seed(r.seed(seedTraining), uint64(r.Spent-skip))).RawMatrix()
+	for i := range fitted {
+		floats.Scale(1+min(0.6/math.Sqrt(float64(points.Cols-ne)), 0.2), dense.Row(points, skip+i)[ne:])
+	}
 	b := batch{designs: dense.New(n, ne), z: r.fromPrior(dense.Block(points, skip, skip+n, ne, points.Cols))}
 	boxes := r.boxes(stage)
 	for i := range n {
