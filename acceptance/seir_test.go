@@ -98,12 +98,12 @@ func newBruteForce(tb testing.TB, s *oed.Study, designs [][]float64, n int) *bru
 
 // outcome returns the divergence and the posterior's trace after experiments at
 // the listed designs, with noisy data from the truth.
-func (b *bruteForce) outcome(truth []oed.Experiment, picks []int, rng *rand.Rand) (kl, trace float64) {
+func (b *bruteForce) outcome(truth []oed.Experiment, picks []int, noise func() float64) (kl, trace float64) {
 	logLikelihood, no := make([]float64, b.params.Rows), len(b.study.Observations)
 	for _, j := range picks {
 		for o, observation := range b.study.Observations {
 			sd := observation.Noise.SD
-			d := truth[j].Data[o] + sd*rng.NormFloat64()
+			d := truth[j].Data[o] + sd*noise()
 			for i := range logLikelihood {
 				r := (d - b.predicted.Data[i*b.predicted.Stride+j*no+o]) / sd
 				if logLikelihood[i] -= r * r / 2; math.IsNaN(r) {
@@ -132,7 +132,7 @@ func TestPaperChosenTimesBeatOthers(t *testing.T) {
 	mean := func(name string, picks func() []int) float64 {
 		kl := make([]float64, draws)
 		for i := range kl {
-			kl[i], _ = b.outcome(truth, picks(), rng)
+			kl[i], _ = b.outcome(truth, picks(), rng.NormFloat64)
 		}
 		m, sd := stat.MeanStdDev(kl, nil)
 		t.Logf("%s: divergence %.2f ± %.2f", name, m, sd/math.Sqrt(draws))

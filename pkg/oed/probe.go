@@ -59,8 +59,10 @@ func (p *planner) surrogateEffects(ctx context.Context, designs [][]float64, est
 		} else {
 			effects[i] = bracket{value: change + divergence, lower: change - doubt - (slack - divergence), upper: change + doubt + slack}
 		}
-		// The correction is of first order, and fades where that is not enough.
-		effects[i].value /= (1 + divergence) * (1 + divergence)
+		// The value takes only what stands out of the probe's own noise. That is of
+		// first order, and fades where that is not enough.
+		shift := effects[i].value
+		effects[i].value = math.Copysign(max(math.Abs(shift)-doubt, 0), shift) / ((1 + divergence) * (1 + divergence))
 	}
 	return effects, nil
 }

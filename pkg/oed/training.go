@@ -172,11 +172,13 @@ func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stag
 		budget = max(r.trainingBudget(before), MinSolves/2)
 	}
 	aim := min(aimedError, aimedNorm/math.Sqrt(float64(len(stage)*len(r.study.Observations))))
-	held, more := min(max(budget/8, 2), 64), 0
+	more := 0
 	if r.known.Surrogate == nil {
 		more = max(192, 8*len(r.study.Parameters))
 	}
-	for drawn := 0; budget >= held; {
+	least := min(max(budget/8, 2), 64)
+	for drawn := 0; budget >= least; more = max(drawn*2/5, 128) {
+		held := max(min((drawn+more)/5, budget/3), least)
 		if more > 0 && (more+held)*4 > budget*3 {
 			more = budget - held
 		}
@@ -193,11 +195,24 @@ func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stag
 			}
 		}
 		heldOut := solved.finite(more, more+held)
-		r.Fit = &SurrogateInfo{r.heldOutError(stage, heldOut), r.known.Surrogate.Terms(), t.z.Rows}
+		heldOutError := r.heldOutError(stage, heldOut)
 		t.batch = t.with(heldOut)
-		if more = max(drawn*3/5, 128); r.Fit.Error <= aim || budget < 2*held {
-			break
+		// Unless the user has set the price, each further solve must buy more.
+		enough := aim
+		if r.study.Method.MaxSolves == 0 && r.known.Reduction == nil {
+			enough *= 1 + float64(drawn)/4000
 		}
+		if heldOutError > enough && budget >= 2*least {
+			continue
+		}
+		// The last fit has the held-out solves too, so its error is likely less.
+		if more > 0 {
+			if err := r.fit(stage); err != nil {
+				return err
+			}
+		}
+		r.Fit = &SurrogateInfo{heldOutError, r.known.Surrogate.Terms(), t.z.Rows}
+		break
 	}
 	if r.Fit.Error > poorSurrogate {
 		r.warn("the surrogate is off by %.2g noise standard deviations on held-out solves; raise method.max_solves", r.Fit.Error)
