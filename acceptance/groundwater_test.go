@@ -102,10 +102,10 @@ func TestGroundwaterWithSharperNoise(t *testing.T) {
 	const sharper, sd, outer = "observations.0.noise.sd=0.05", 0.05, 1 << 14
 	design := []float64{0.35, 0.45}
 	// Plain nested Monte Carlo, with each outer sample among the inner ones.
-	y, eps := newBruteForce(t, reducedAquifer(t), [][]float64{design}, 1<<17).predicted, qmc.Normal(outer, 3, 3)
+	y, eps := newBruteForce(t, reducedAquifer(t), [][]float64{design}, 1<<17).predicted, rand.New(rand.NewPCG(5, 6))
 	gains := make([]float64, outer)
 	for i := range gains {
-		d, evidence := floats.AddScaledTo(make([]float64, 3), dense.Row(y, i), sd, eps.RawRowView(i)), 0.0
+		d, evidence := floats.AddScaledTo(make([]float64, 3), dense.Row(y, i), sd, []float64{eps.NormFloat64(), eps.NormFloat64(), eps.NormFloat64()}), 0.0
 		for j := 0; j < len(y.Data); j += 3 {
 			a, b, c := d[0]-y.Data[j], d[1]-y.Data[j+1], d[2]-y.Data[j+2]
 			if chi2 := (a*a + b*b + c*c) / (sd * sd); chi2 < 60 {

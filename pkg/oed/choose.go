@@ -54,9 +54,8 @@ func (p *planner) choose(ctx context.Context) ([][]float64, error) {
 		return p.designsAt([][]float64{peaks[0].u}), nil
 	}
 	size := p.firstEffort()
-	size.groups, size.outer = 2, min(size.outer, 512)
-	corrected := p.searcher(estimator, size)
-	screen := corrected
+	size.groups, size.outer, size.alwaysHelped = 2, min(size.outer, 512), true
+	screen := p.searcher(estimator, size)
 	if estimator == Refined && p.info.Hellinger < poorMap {
 		screen = p.searcher(MapOnly, p.mapEffort(1, 512, 2))
 	}
@@ -71,6 +70,10 @@ func (p *planner) choose(ctx context.Context) ([][]float64, error) {
 			return nil, err
 		}
 	}
+	if size, err = p.polishEffort(ctx, size, peaks[0].u); err != nil {
+		return nil, err
+	}
+	corrected := p.searcher(estimator, size)
 	if peaks, err = corrected.rate(ctx, places(peaks)); err != nil {
 		return nil, err
 	}
@@ -83,6 +86,29 @@ func (p *planner) choose(ctx context.Context) ([][]float64, error) {
 		}
 	}
 	return p.compare(ctx, p.designsAt(places(leaders(stage.peaks(peaks, first, starts), behind/2))))
+}
+
+// polishEffort tries an effort at a good design, and returns one under which the bias
+// of nesting is too small to move a peak.
+func (p *planner) polishEffort(ctx context.Context, size effort, u []float64) (effort, error) {
+	size.alwaysHelped = false
+	estimates, err := p.estimate(ctx, p.study.Method.Estimator, p.designsAt([][]float64{u}), size, p.seed(seedSearch))
+	if err != nil {
+		return size, err
+	}
+	e := estimates[0]
+	if !finite(e.mean()) {
+		return size, nil
+	}
+	if size.alwaysHelped = e.helped; !e.helped {
+		size.inner = 0
+	}
+	for gap := e.gap() / p.stake(e.mean()); p.study.Method.InnerSamples == 0 && gap > 2*aimedGap && size.pool < mostPool/4; gap /= 1.8 {
+		size.pool, size.inner = 2*size.pool, 2*size.inner
+	}
+	// Where little is at stake, the peak is flat.
+	size.groups *= int(min(math.Sqrt(p.study.Criterion.unit(e.mean())/p.stake(e.mean())), 3) + 0.5)
+	return size, nil
 }
 
 func places(candidates []candidate) [][]float64 {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/sonde-oed/sonde/internal/dense"
 	"github.com/sonde-oed/sonde/internal/qmc"
@@ -19,6 +20,9 @@ type planner struct {
 	base Request
 	// info is nil if there is no joint map.
 	info *MapInfo
+	// variances holds the eigenvalues of the parameters' covariance before the stage,
+	// largest first. Only the A-criterion needs them.
+	variances []float64
 	// tried counts the designs that the search has scored.
 	tried int
 }
@@ -40,6 +44,12 @@ func (r *runner) newPlanner(ctx context.Context) (*planner, error) {
 	}
 	p, stage := &planner{runner: r, base: r.known}, r.study.Stages[r.stage-1]
 	p.base.Stage = stage
+	if r.study.Criterion == A {
+		params := r.study.parameters(r.fromPrior(qmc.Normal(4096, len(r.study.Parameters), r.seed(seedSearch)).RawMatrix()))
+		var covariance mat.SymDense
+		stat.CovarianceMatrix(&covariance, dense.Gonum(params), nil)
+		p.variances, _ = dense.Eigen(mat.DenseCopyOf(&covariance).RawMatrix())
+	}
 	if r.study.Method.Estimator == Nested {
 		return p, nil
 	}

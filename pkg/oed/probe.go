@@ -29,33 +29,30 @@ func (p *planner) surrogateDivergence() float64 {
 //
 // Let data come from the true model while the posterior is still the surrogate's.
 // The criterion then gets worse than the true one, by no more than the divergence
-// between true and surrogate data (for A, about twice that share of the trace).
+// between true and surrogate data (for A, by twice that times the widest variance).
 // Fresh true solves at the design itself measure both.
 func (p *planner) surrogateEffects(ctx context.Context, designs [][]float64, estimates []estimate, size effort) ([]bracket, error) {
 	effects := make([]bracket, len(designs))
 	if p.base.Surrogate == nil {
 		return effects, nil
 	}
-	points, truth, err := p.solveProbes(ctx, designs)
+	probes, err := p.probes(ctx, designs, estimates, size)
 	if err != nil {
 		return nil, err
 	}
-	for i, design := range designs {
+	for i := range designs {
 		// Without solves, the change is bounded by the Cauchy-Schwarz inequality.
 		divergence, c := p.surrogateDivergence(), p.study.Criterion
 		score, nd := estimates[i].mean(), len(p.base.Stage)*len(p.study.Observations)
 		change, doubt := 0.0, (2*math.Sqrt(2*divergence*float64(nd))+2*divergence)*c.unit(score)
-		if points.Rows > 0 {
-			rows := dense.Beside(points, dense.Block(truth, 0, truth.Rows, i*nd, (i+1)*nd))
-			if change, doubt, divergence, err = p.probe(ctx, design, rows, size); err != nil {
-				return nil, err
-			}
+		if probes[i].Rows > 1 {
+			change, doubt, divergence = probeMeans(probes[i])
 		}
 		// Rare large errors can hide from a few points, so the held-out ones count too.
 		slack := max(divergence, p.surrogateDivergence()/2)
 		if c == A {
-			bound := max(score+change, 0)
-			effects[i] = bracket{value: change - min(divergence, 0.5)*bound, lower: change - doubt - min(2*slack, 1)*bound, upper: change + doubt + min(slack, 1)*bound/2}
+			widest := min(max(score+change, 0), p.variances[0])
+			effects[i] = bracket{value: change - min(divergence, 0.5)*widest, lower: change - doubt - 2*slack*widest, upper: change + doubt + slack*widest/2}
 		} else {
 			effects[i] = bracket{value: change + divergence, lower: change - doubt - (slack - divergence), upper: change + doubt + slack}
 		}
@@ -67,9 +64,34 @@ func (p *planner) surrogateEffects(ctx context.Context, designs [][]float64, est
 	return effects, nil
 }
 
+// probes returns, for each design, the answers of its probe's groups. One large error
+// of the surrogate can swamp a round, which then gets up to two more beside it.
+func (p *planner) probes(ctx context.Context, designs [][]float64, estimates []estimate, size effort) ([]dense.Matrix, error) {
+	probes, nd := make([]dense.Matrix, len(designs)), len(p.base.Stage)*len(p.study.Observations)
+	for round, swamped := uint64(0), true; round < 3 && swamped; round++ {
+		seed := qmc.Seed(p.seed(seedProbe), round)
+		points, truth, err := p.solveProbes(ctx, designs, seed)
+		if err != nil || points.Rows == 0 {
+			return probes, err
+		}
+		swamped = false
+		for i, design := range designs {
+			answer, err := p.probe(ctx, design, dense.Beside(points, dense.Block(truth, 0, truth.Rows, i*nd, (i+1)*nd)), size, seed)
+			if err != nil {
+				return nil, err
+			}
+			if probes[i] = dense.Stack(probes[i], dense.Pick(answer, finiteRows(answer, 0, probeGroups))); probes[i].Rows > 1 {
+				_, doubt, _ := probeMeans(probes[i])
+				swamped = swamped || doubt > 0.35*wideInterval*p.study.Criterion.unit(estimates[i].mean())
+			}
+		}
+	}
+	return probes, nil
+}
+
 // solveProbes returns reference points, and the true predictions of each at all
-// designs. There are none if the budget does not allow two for each group.
-func (p *planner) solveProbes(ctx context.Context, designs [][]float64) (points, truth dense.Matrix, err error) {
+// designs. There are none if the budget does not allow one for each group.
+func (p *planner) solveProbes(ctx context.Context, designs [][]float64, seed uint64) (points, truth dense.Matrix, err error) {
 	all, ne, np := slices.Concat(designs...), len(p.study.Design), len(p.study.Parameters)
 	experiments := dense.View(len(all)/ne, ne, all)
 	each := experiments.Rows
@@ -86,7 +108,7 @@ func (p *planner) solveProbes(ctx context.Context, designs [][]float64) (points,
 		return points, truth, nil
 	}
 	for g := range probeGroups {
-		points = dense.Stack(points, qmc.Normal(n, np, qmc.Seed(p.seed(seedProbe), uint64(g))).RawMatrix())
+		points = dense.Stack(points, qmc.Normal(n, np, qmc.Seed(seed, uint64(g), 1)).RawMatrix())
 	}
 	params := p.study.parameters(p.fromPrior(points))
 	req := &Request{Designs: dense.Gonum(experiments), Rows: dense.Gonum(params)}
@@ -103,27 +125,24 @@ func (p *planner) solveProbes(ctx context.Context, designs [][]float64) (points,
 	return points, dense.View(points.Rows, experiments.Rows*len(p.study.Observations), dense.Stack(truth).Data), nil
 }
 
-// probe returns the change of the criterion under true data, the half-width of its
-// interval, and the divergence. solved has a row for each point.
-func (p *planner) probe(ctx context.Context, design []float64, solved dense.Matrix, size effort) (change, doubt, divergence float64, err error) {
+// probe has one round of groups answered. solved has a row for each point.
+func (p *planner) probe(ctx context.Context, design []float64, solved dense.Matrix, size effort, seed uint64) (dense.Matrix, error) {
 	seeds := dense.New(probeGroups, 1)
 	for g := range seeds.Data {
-		seeds.Data[g] = seedColumn(p.seed(seedProbe), g)
+		seeds.Data[g] = seedColumn(seed, g)
 	}
 	size.outer, size.pool = 256, min(size.pool, 8192)
 	req := p.scoreRequest(p.study.Method.Estimator, [][]float64{design}, size)
 	req.Probe, req.Rows = true, dense.Gonum(dense.Beside(seeds, dense.View(probeGroups, len(solved.Data)/probeGroups, solved.Data)))
-	answer, err := p.do(ctx, req)
-	if err != nil {
-		return 0, 0, 0, err
-	}
-	sums := dense.Pick(answer, finiteRows(answer, 0, probeGroups))
-	if sums.Rows < 2 {
-		return 0, 0, 0, p.failure("at nearly every sample for one design")
-	}
+	return p.do(ctx, req)
+}
+
+// probeMeans returns the change of the criterion under true data, the half-width of
+// its interval, and the divergence.
+func probeMeans(sums dense.Matrix) (change, doubt, divergence float64) {
 	changes, weights := dense.Column(sums, 0), dense.Column(sums, 2)
 	total := floats.Sum(weights)
 	change, divergence = floats.Sum(changes)/total, max(floats.Sum(dense.Column(sums, 1))/total, 0)
 	floats.AddScaled(changes, -change, weights)
-	return change, margin(changes) * float64(sums.Rows) / total, divergence, nil
+	return change, margin(changes) * float64(sums.Rows) / total, divergence
 }

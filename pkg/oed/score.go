@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -14,7 +15,11 @@ import (
 
 // An effort is the size of an estimate: so many independent groups, each with so
 // many outer samples, a pool, and inner samples from the map.
-type effort struct{ groups, outer, pool, inner int }
+type effort struct {
+	groups, outer, pool, inner int
+	// alwaysHelped keeps to the inner samples, so that neighbouring designs compare.
+	alwaysHelped bool
+}
 
 // An estimate is a design's bracket in each group.
 type estimate struct {
@@ -79,9 +84,10 @@ func (p *planner) estimate(ctx context.Context, estimator Estimator, designs [][
 			b := dense.Block(answer, first, first+size.groups, column, column+bracketSize)
 			return estimate{dense.Column(b, 0), dense.Column(b, 1), dense.Column(b, 2), stat.Mean(dense.Column(b, 3), nil), false}
 		}
-		// Where the map is poor, the pool alone can be the better of the two.
+		// Where the map is poor, the pool alone is the better of the two. Its value is
+		// also the more exact for a given gap, since its bias is spread thinly.
 		estimates[i] = read(column)
-		if helped := read(column + bracketSize); size.inner > 0 && !(estimates[i].gap() < helped.gap()) {
+		if helped := read(column + bracketSize); size.inner > 0 && (size.alwaysHelped || !(estimates[i].gap() < 2*helped.gap())) {
 			estimates[i], estimates[i].helped = helped, true
 		}
 	}
@@ -95,6 +101,17 @@ func (c Criterion) unit(score float64) float64 {
 		return max(score, 1e-300)
 	}
 	return 1
+}
+
+// stake is like unit, but no more than what the experiment takes off the trace. Many
+// parameters that it cannot inform would otherwise hide the differences between
+// designs.
+func (p *planner) stake(score float64) float64 {
+	unit := p.study.Criterion.unit(score)
+	if p.study.Criterion == A {
+		return min(max(floats.Sum(p.variances)-score, unit/8), unit)
+	}
+	return unit
 }
 
 // merit returns a score on a scale where higher is better, and where a step of
@@ -159,7 +176,7 @@ func (p *planner) moreEffort(size effort, estimates []estimate) effort {
 	var noise, gap float64
 	helped := false
 	for _, e := range estimates {
-		if unit := p.study.Criterion.unit(e.mean()); finite(e.mean()) {
+		if unit := p.stake(e.mean()); finite(e.mean()) {
 			noise, gap = max(noise, margin(e.value)/unit/aimedMargin), max(gap, e.gap()/unit/aimedGap)
 			helped = helped || e.helped
 		}
