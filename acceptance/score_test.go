@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/integrate/quad"
 
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -142,5 +143,16 @@ func TestIntervalsHoldTheTruth(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+// Where the noise is far below anything that a map can follow, the gain tends to
+// E log |∂d/∂m| less the entropy of the noise.
+func TestScoreBeyondTheMap(t *testing.T) {
+	const sd = 1e-6
+	want := quad.Fixed(func(m float64) float64 { return math.Log(3*m*m + math.Exp(-0.8)) }, 0, 1, 40, nil, 0) - math.Log(sd*math.Sqrt(2*math.Pi*math.E))
+	e := evaluate(t, load(t, "nonlinear", fmt.Sprint("observations.0.noise.sd=", sd), "method.max_evaluations=20000"), []float64{1})
+	if s := e.Designs[0].Score; e.Map.Hellinger < 0.5 || !holds(s, want) || width(s) > 0.05 {
+		t.Errorf("%v, want %g; distance %g", *s.Interval, want, e.Map.Hellinger)
 	}
 }

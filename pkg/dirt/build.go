@@ -188,7 +188,7 @@ func (b *builder) attempt(ctx context.Context) error {
 		b.Status = Converged
 	case b.left() < max(2*b.overhead(), b.MaxEvaluations/6):
 		b.Status = Exhausted
-	case b.Misses > 1 || b.Misses > 0 && !b.tight():
+	case b.lost() || b.Misses > 1 || b.Misses > 0 && !b.tight():
 		b.Status = Stalled
 	}
 	return nil
@@ -199,7 +199,7 @@ func (b *builder) attempt(ctx context.Context) error {
 // place: a weighted target moves as well as narrows, and needs one unless the
 // tolerance is tight and the regression is not all but exact.
 func (b *builder) regresses(beta float64) bool {
-	return b.Beta == 0 || !b.exact && b.Beta < 1 && (!b.tight() || b.trial(beta) < nearlyExact)
+	return b.Beta == 0 || b.lost() || !b.exact && b.Beta < 1 && (!b.tight() || b.trial(beta) < nearlyExact)
 }
 
 // regress returns the layer of a regression fitted to the cloud.
@@ -228,7 +228,7 @@ func (b *builder) layer(ctx context.Context, beta float64, later int) (*Layer, f
 	} else if b.tight() { // two layers get further than one
 		budget = min(budget, b.MaxEvaluations/4)
 	}
-	if before.distance() > 0.9*tolerance {
+	if before.distance() > 0.9*tolerance && !b.lost() {
 		squared, err := b.correct(ctx, b.Map.with(layer), beta, before, tolerance, budget)
 		if err != nil {
 			return nil, 0, err

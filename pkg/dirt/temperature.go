@@ -20,7 +20,7 @@ const (
 // nextBeta chooses the temperature of the next layer, and says how many more
 // layers are likely to follow it.
 func (b *builder) nextBeta() (beta float64, later int) {
-	if b.Beta == 1 || b.Attempts >= maxAttempts || b.left() < 2*b.overhead() {
+	if b.Beta == 1 || b.Attempts >= maxAttempts || b.lost() || b.left() < 2*b.overhead() {
 		return 1, 0
 	}
 	switch {
@@ -42,6 +42,10 @@ func (b *builder) nextBeta() (beta float64, later int) {
 	}
 	return beta, stepsToOne(beta, 4)
 }
+
+// lost reports whether the trains have fallen so far behind an exact target that more
+// of them would only cost time.
+func (b *builder) lost() bool { return b.exact && b.State.Hellinger > 0.7 }
 
 // stepsToOne returns how many steps of about the given factor take β to 1.
 func stepsToOne(beta, factor float64) int {

@@ -7,6 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/sonde-oed/sonde/internal/qmc"
 )
 
 const (
@@ -52,6 +54,10 @@ func (p *planner) choose(ctx context.Context) ([][]float64, error) {
 			return nil, err
 		}
 		return p.designsAt([][]float64{peaks[0].u}), nil
+	}
+	trial := qmc.Uniform(4, stage.free()+1, p.seed(seedSearch)).RawMatrix()
+	if err := p.chooseProposal(ctx, p.designsAt(slices.Collect(slices.Chunk(trial.Data, trial.Cols)))); err != nil {
+		return nil, err
 	}
 	size := p.firstEffort()
 	size.groups, size.outer, size.alwaysHelped = 2, min(size.outer, 512), true

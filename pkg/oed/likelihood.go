@@ -28,6 +28,13 @@ func (l *likelihood) deviations(sd, _, _ []float64) {
 	}
 }
 
+// whiten turns residuals into independent standard normal ones, in place.
+func (l *likelihood) whiten(residuals, _, _ []float64) {
+	for j := range residuals {
+		residuals[j] /= l.Observations[j%len(l.Observations)].Noise.SD
+	}
+}
+
 // simulate writes to data the predictions plus noise, which is made from the
 // standard normal eps and widened by a factor.
 func (l *likelihood) simulate(data, _, predicted, eps []float64, widen float64) {

@@ -18,6 +18,10 @@ type group struct {
 	seed         uint64
 	designs      dense.Matrix
 	outer, pilot int
+	// reference holds the standard normal points behind the particles, and
+	// logStretch the part of their weights that undoes their stretch.
+	reference  dense.Matrix
+	logStretch []float64
 	particles
 	predicted dense.Matrix
 	logWeight []float64
@@ -38,20 +42,18 @@ func (s *scene) newGroup(seed uint64, designs, outer dense.Matrix) *group {
 		g.pilot = max(s.req.Pool/4, 1)
 		reference = append(reference, qmc.Normal(g.pilot, outer.Cols, qmc.Seed(seed, 2)).RawMatrix())
 	}
-	all, first := dense.Stack(reference...), 0
-	var logStretch []float64
-	if s.req.Probe { // its outer samples are fixed by their solves
-		first = outer.Rows
+	g.reference = dense.Stack(reference...)
+	g.logStretch = make([]float64, g.reference.Rows)
+	if first := 0; s.req.Prior != nil {
+		if s.req.Probe { // its outer samples are fixed by their solves
+			first = outer.Rows
+		}
+		copy(g.logStretch[first:], stretch(dense.Block(g.reference, first, g.reference.Rows, 0, outer.Cols)))
 	}
-	if s.req.Prior != nil {
-		logStretch = stretch(dense.Block(all, first, all.Rows, 0, all.Cols))
-	}
-	g.particles = s.draw(all)
+	g.particles = s.draw(g.reference)
 	g.predicted, g.logWeight = s.weigh(designs.Data, g.particles)
-	for i, l := range logStretch {
-		g.logWeight[first+i] += l
-		g.logV[first+i] -= l
-	}
+	floats.Add(g.logWeight, g.logStretch)
+	g.logV = floats.SubTo(make([]float64, len(g.logV)), g.logV, g.logStretch)
 	g.moments = g.momentsOf(g.z)
 	return g
 }
@@ -115,7 +117,7 @@ func (n *nest) simulate(predicted, eps dense.Matrix) dense.Matrix {
 }
 
 // brackets averages the outer samples' brackets: those from the pool alone, and
-// those in which the map stands in wherever the pool is too thin. Both are NaN if
+// those in which inner samples stand in wherever the pool is too thin. Both are NaN if
 // the model failed on every sample.
 func (n *nest) brackets(data dense.Matrix) (pool, helped bracket) {
 	w, _, ess := dense.Weights(n.logWeight)
@@ -127,7 +129,8 @@ func (n *nest) brackets(data dense.Matrix) (pool, helped bracket) {
 	for i := range own {
 		own[i] = n.log(dense.Row(data, i), n.design, dense.Row(n.predicted, i))
 	}
-	a, b, pilotSize := n.poolSums(data, own)
+	table := n.likelihoodTable(data, own)
+	a, b, pilotSize := n.poolSums(table)
 	var thin []int
 	for i, wi := range w {
 		if wi == 0 {
@@ -143,42 +146,12 @@ func (n *nest) brackets(data dense.Matrix) (pool, helped bracket) {
 	n.tally.Samples += int64(n.outer + n.req.Pool + len(thin)*n.req.Inner)
 	for len(thin) > 0 {
 		some := thin[:min(len(thin), max(rowsAtOnce/n.req.Inner, 1))]
-		for j, c := range n.mapBrackets(some, data, own) {
+		for j, c := range n.innerBrackets(some, data, own, n.bestPilots(table, some)) {
 			helped.add(w[some[j]], c)
 		}
 		thin = thin[len(some):]
 	}
 	return pool, helped
-}
-
-// mapBrackets returns the brackets of some outer samples, with inner samples from
-// the map's posterior given the data of each.
-func (n *nest) mapBrackets(outer []int, data dense.Matrix, own []float64) []bracket {
-	m, u, inner, np := n.req.Map, n.req.Stage.unit(n.design), n.req.Inner, n.v.Cols
-	known := dense.Pick(data, outer)
-	var reference, repeated []dense.Matrix
-	for j, i := range outer {
-		reference = append(reference, qmc.Normal(inner, np, qmc.Seed(n.seed, 3, uint64(i))).RawMatrix())
-		repeated = append(repeated, dense.Matrix{Rows: inner, Cols: known.Cols, Data: dense.Row(known, j)})
-	}
-	points, logEvidence, logProposal := m.Conditional(dense.Gonum(at(u, dense.Beside(dense.Stack(repeated...), dense.Stack(reference...)))), known.Cols)
-	_, logJoint := m.Inverse(dense.Gonum(at(u, dense.Beside(known, dense.Pick(n.v, outer)))))
-	x := points.RawMatrix()
-	p := n.locate(dense.Block(x, 0, x.Rows, x.Cols-np, x.Cols))
-	predicted, logWeight := n.weigh(n.design, p)
-	moments := n.momentsOf(p.z)
-
-	brackets := make([]bracket, len(outer))
-	for j, i := range outer {
-		sums := dense.New(2, moments.Cols)
-		for k := range inner {
-			at := j*inner + k
-			l := p.logV[at] + logWeight[at] - n.logMean - logProposal[at] + n.log(dense.Row(known, j), n.design, dense.Row(predicted, at)) - own[i]
-			floats.AddScaled(dense.Row(sums, 2*k/inner), math.Exp(min(max(l, -700), 600)), dense.Row(moments, at))
-		}
-		brackets[j] = n.bracket(i, dense.Row(sums, 0), dense.Row(sums, 1), inner, n.logV[i]+n.logWeight[i]-logJoint[j]+logEvidence[j*inner])
-	}
-	return brackets
 }
 
 // bracket returns the bracket of outer sample i. a and b are the weighted sums of

@@ -13,10 +13,13 @@ import (
 // The weights of inner by outer samples exist one tile at a time, in cache.
 const tileInner, tileOuter = 32, 128
 
-// poolSums returns, with a row for each outer sample, the weighted sums of the
-// moments over each half of the pool, and its effective sample size in the pilot
-// pool. A weight is the particle's own times its likelihood, over exp(own).
-func (n *nest) poolSums(data dense.Matrix, own []float64) (a, b dense.Matrix, pilotSize []float64) {
+// A table holds, as a product, the log weight of each particle of the pools (the rows)
+// for each outer sample (the columns).
+type table struct{ left, right dense.Matrix }
+
+// likelihoodTable returns the table in which a weight is the particle's own times
+// its likelihood, over exp(own).
+func (n *nest) likelihoodTable(data dense.Matrix, own []float64) table {
 	// Predictions are taken from a typical one, so that no digits cancel.
 	centre := dense.Row(n.innerPredicted, floats.MaxIdx(n.innerLogWeight))
 	left, right := n.factors(n.design, n.innerPredicted, data, centre)
@@ -28,7 +31,30 @@ func (n *nest) poolSums(data dense.Matrix, own []float64) (a, b dense.Matrix, pi
 		}
 	}
 	floats.Sub(dense.Row(right, right.Rows-1), own)
+	return table{left, right}
+}
 
+// bestPilots returns the particle of the pilot pool that weighs most for each of some
+// outer samples, if the request has a use for it.
+func (n *nest) bestPilots(t table, outer []int) (best []int) {
+	if !n.req.Linearised {
+		return nil
+	}
+	columns := dense.New(len(outer), t.right.Rows)
+	for j, i := range outer {
+		copy(dense.Row(columns, j), dense.Column(t.right, i))
+	}
+	logWeights := dense.MulT(columns, dense.Block(t.left, n.req.Pool, t.left.Rows, 0, t.left.Cols))
+	for j := range outer {
+		best = append(best, n.outer+n.req.Pool+floats.MaxIdx(dense.Row(logWeights, j)))
+	}
+	return best
+}
+
+// poolSums returns, with a row for each outer sample, the weighted sums of the
+// moments over each half of the pool, and its effective sample size in the pilot pool.
+func (n *nest) poolSums(t table) (a, b dense.Matrix, pilotSize []float64) {
+	left, right := t.left, t.right
 	moments := dense.Block(n.moments, n.outer, n.moments.Rows, 0, n.moments.Cols)
 	work := make([]float64, tileInner*tileOuter)
 	// add sums the first q moments over particles from to to, and if squares is

@@ -101,6 +101,9 @@ type Spec struct {
 	Outer     int       `json:"outer,omitempty"`
 	Inner     int       `json:"inner,omitempty"`
 	Pool      int       `json:"pool,omitempty"`
+	// Linearised draws the Inner samples from around each posterior's mode, and not
+	// from the map.
+	Linearised bool `json:"linearised,omitempty"`
 	// Probe makes a score row measure the surrogate's effect on the score.
 	Probe bool `json:"probe,omitempty"`
 }

@@ -111,6 +111,9 @@ func Evaluate(ctx context.Context, study *Study, designs [][]float64, opts Optio
 	if err != nil {
 		return nil, err
 	}
+	if err := p.chooseProposal(ctx, designs); err != nil {
+		return nil, err
+	}
 	scored, err := p.scores(ctx, designs)
 	if err != nil {
 		return nil, err

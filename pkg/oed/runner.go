@@ -109,7 +109,11 @@ func (r *runner) mostSolves(req *Request) int64 {
 		return 0
 	case req.Op == OpScore:
 		designs := min(req.Designs.RawMatrix().Rows, DesignsPerRow)
-		points *= int64(req.Outer*(1+designs*req.Inner) + 2*req.Pool)
+		inner := req.Inner
+		if req.Linearised {
+			inner += mostSteps * (len(r.study.Parameters) + 1)
+		}
+		points *= int64(req.Outer*(1+designs*inner) + 2*req.Pool)
 		experiments *= designs
 	}
 	if r.sweeps() {

@@ -94,6 +94,32 @@ func (p *planner) estimate(ctx context.Context, estimator Estimator, designs [][
 	return estimates, nil
 }
 
+// chooseProposal settles where inner samples come from. A good map is the best
+// source; a doubtful one is tried against a linearisation, at some of the designs.
+func (p *planner) chooseProposal(ctx context.Context, designs [][]float64) error {
+	if p.study.Method.Estimator != Refined || p.info.Hellinger < 0.1 {
+		return nil
+	}
+	size := p.firstEffort()
+	size.groups, size.outer = 2, 256
+	var gaps [2]float64
+	for i := range gaps {
+		p.base.Linearised = i == 1
+		estimates, err := p.estimate(ctx, Refined, designs[:min(len(designs), 4)], size, p.seed(seedCompare))
+		if err != nil {
+			return err
+		}
+		for _, e := range estimates {
+			gaps[i] += e.gap() / p.stake(e.mean()) / float64(len(estimates))
+		}
+		if gaps[0] < aimedGap {
+			return nil
+		}
+	}
+	p.base.Linearised = gaps[1] < gaps[0]/1.5
+	return nil
+}
+
 // unit returns the size against which errors of a score are judged: one nat, or
 // the trace itself.
 func (c Criterion) unit(score float64) float64 {
