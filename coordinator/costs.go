@@ -50,6 +50,12 @@ func classOf(req *oed.Request) class {
 	return c
 }
 
+// kin keeps what decides whether a class runs the true model, which may be a million
+// times slower than what stands in for it.
+func (c class) kin() class {
+	return class{op: c.op, surrogate: c.surrogate, reduced: c.reduced, snapshot: c.snapshot, probe: c.probe}
+}
+
 func rowsOf(m *mat.Dense) int {
 	if m == nil {
 		return 0
@@ -75,7 +81,7 @@ type cost struct {
 type costs struct {
 	mu      sync.Mutex
 	byClass map[class]cost
-	byOp    map[oed.Op]cost // the latest, which is the guess for a new class
+	byKin   map[class]cost // the latest, which is the guess for a new class
 }
 
 // measure learns from a part that kept a slot busy for the given time.
@@ -86,13 +92,13 @@ func (cs *costs) measure(req *oed.Request, resp *oed.Response, busy time.Duratio
 	cs.mu.Lock()
 	defer cs.mu.Unlock()
 	if cs.byClass == nil {
-		cs.byClass, cs.byOp = map[class]cost{}, map[oed.Op]cost{}
+		cs.byClass, cs.byKin = map[class]cost{}, map[class]cost{}
 	}
 	c := classOf(req)
 	if before, ok := cs.byClass[c]; ok {
 		now.seconds = (before.seconds + now.seconds) / 2
 	}
-	cs.byClass[c], cs.byOp[req.Op] = now, now
+	cs.byClass[c], cs.byKin[c.kin()] = now, now
 }
 
 // partSize returns the number of rows for each of the next parts of a request
@@ -101,7 +107,7 @@ func (cs *costs) partSize(req *oed.Request, left, slots int) int {
 	cs.mu.Lock()
 	c, measured := cs.byClass[classOf(req)]
 	if !measured {
-		c = cs.byOp[req.Op]
+		c = cs.byKin[classOf(req).kin()]
 	}
 	cs.mu.Unlock()
 	if c.answers == 0 {

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"sync/atomic"
+	"slices"
+	"strings"
+	"sync"
 	"time"
 
 	"gonum.org/v1/gonum/mat"
@@ -27,21 +29,50 @@ const (
 // A Farm is the oed.Executor of one job. It cuts each request by rows, sends
 // the parts over the queue, and joins their answers in order.
 type Farm struct {
-	session *queue.Session
-	metrics *metrics.Set
-	log     func(string)
-	shared  *shared
-	costs   costs
-	waiting atomic.Bool // the log has been told that there are no workers
+	session    *queue.Session
+	metrics    *metrics.Set
+	log        func(string)
+	shared     *shared
+	costs      costs
+	quarantine quarantine
+
+	mu   sync.Mutex
+	told string // why the log last heard that the job waits, if it still does
 }
+
+// A Routed model can be run only by the workers that serve its key.
+type Routed interface{ RoutingKey() string }
 
 // Open returns the farm for a job, which must be closed.
 func (c *Coordinator) Open(ctx context.Context, job Job) (*Farm, error) {
-	session, err := c.Queue.Open(ctx, job.Stored().Bytes(), func(why queue.Outcome) { c.Metrics.Resent(string(why)) })
+	var key string
+	if model, ok := job.Study.Model.(Routed); ok {
+		key = model.RoutingKey()
+	}
+	session, err := c.Queue.OpenFor(ctx, key, job.Stored().Bytes(), func(why queue.Outcome) { c.Metrics.Resent(string(why)) })
 	if err != nil {
 		return nil, err
 	}
-	return &Farm{session: session, metrics: c.Metrics, log: c.Log, shared: newShared(session)}, nil
+	return &Farm{session: session, metrics: c.Metrics, log: c.Log, shared: newShared(session), quarantine: quarantine{study: job.Study}}, nil
+}
+
+// Waiting says what keeps the job's work from being done, or nothing.
+func (f *Farm) Waiting() string { return f.session.Waiting() }
+
+// tell logs why the job waits, or that it no longer does, unless that is old news.
+func (f *Farm) tell(why string) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	switch {
+	case why == f.told:
+	case why != "":
+		f.log(why)
+	case strings.HasPrefix(f.told, "waiting for workers"):
+		f.log("workers have joined")
+	default:
+		f.log("the broker is back")
+	}
+	f.told = why
 }
 
 // Close ends the job for its workers, and clears it from the broker.
@@ -69,48 +100,68 @@ func (f *Farm) do(ctx context.Context, req *oed.Request, answered func(*part)) (
 	tick := time.NewTicker(lookAround)
 	defer tick.Stop()
 
+	type ending struct {
+		*part
+		err error
+	}
 	var (
 		rows, _       = req.Rows.Dims()
-		parts         []*part
+		parts         []*part // the answered ones
 		next, running int
 		failure       error
-		done          = make(chan error)
+		done          = make(chan ending)
 	)
+	start := func(p *part) {
+		running++
+		go func() {
+			err := f.doPart(ctx, req, p)
+			if err == nil {
+				answered(p)
+			}
+			done <- ending{p, err}
+		}()
+	}
+	if req.Op == oed.OpSolve {
+		f.quarantine.solves.Add(int64(rows))
+	}
 	for running > 0 || next < rows {
 		// Parts are cut as late as possible, when most is known of their cost.
 		if slots := max(f.session.Slots(), 1); next < rows && running < queueDepth*slots {
 			size := f.costs.partSize(req, rows-next, slots)
-			for ; next < rows && running < queueDepth*slots; running++ {
-				p := &part{from: next, to: min(next+size, rows)}
-				parts, next = append(parts, p), p.to
-				go func() {
-					err := f.doPart(ctx, req, p)
-					if err == nil {
-						answered(p)
-					}
-					done <- err
-				}()
+			for ; next < rows && running < queueDepth*slots; next = min(next+size, rows) {
+				start(&part{from: next, to: min(next+size, rows)})
 			}
 		}
 		select {
-		case err := <-done:
+		case end := <-done:
 			running--
-			if err != nil && failure == nil {
-				failure, next = err, rows
+			switch {
+			case failure != nil:
+			case end.err == nil:
+				parts = append(parts, end.part)
+			case errors.Is(end.err, queue.ErrLost):
+				f.log(fmt.Sprintf("trying %d rows again in smaller parts: %v", end.to-end.from, end.err))
+				for _, p := range end.split() {
+					start(p)
+				}
+			default:
+				failure, next = end.err, rows
 				cancel()
 			}
 		case <-tick.C:
-			if f.session.Slots() == 0 && !f.waiting.Swap(true) {
-				f.log("waiting for workers")
-			}
+			f.tell(f.Waiting())
 		}
 	}
 	if failure != nil {
 		return nil, failure
 	}
+	f.tell("")
+	slices.SortFunc(parts, func(a, b *part) int { return a.from - b.from })
 	return join(parts)
 }
 
+// doPart gets a part its answer. One of several rows fails with queue.ErrLost if
+// its worker dies.
 func (f *Farm) doPart(ctx context.Context, whole *oed.Request, p *part) error {
 	req, rows := *whole, p.to-p.from
 	req.Rows = sliceRows(whole.Rows, p.from, p.to)
@@ -118,10 +169,14 @@ func (f *Farm) doPart(ctx context.Context, whole *oed.Request, p *part) error {
 	if err != nil {
 		return err
 	}
+	do := f.session.Do
+	if rows > 1 {
+		do = f.session.Try
+	}
 	var remote *codec.RemoteError
 	var busy time.Duration
 	start := time.Now()
-	err = f.session.Do(ctx, task, func(answer []byte) (err error) {
+	err = do(ctx, task, func(answer []byte) (err error) {
 		p.resp, busy, err = codec.DecodeResponse(answer, rows)
 		if errors.As(err, &remote) {
 			return nil
@@ -129,22 +184,22 @@ func (f *Farm) doPart(ctx context.Context, whole *oed.Request, p *part) error {
 		return err
 	})
 	switch {
+	case errors.Is(err, queue.ErrDeadly):
+		f.metrics.Isolated()
+		if p.resp, err = f.quarantine.answer(&req, p.to, err); err != nil {
+			return err
+		}
+		f.log(fmt.Sprintf("the input %v counts as failed: %s", req.Rows.RawRowView(0), deadlyReason))
 	case errors.Is(err, queue.ErrGaveUp):
 		return fmt.Errorf("%s rows %d to %d: %w", req.Op, p.from+1, p.to, err)
 	case err != nil:
 		return err
 	case remote != nil:
 		return remote
+	default:
+		f.costs.measure(&req, p.resp, busy)
 	}
-	if f.waiting.Swap(false) {
-		f.log("workers have joined")
-	}
-	f.costs.measure(&req, p.resp, busy)
-	work := metrics.Work{Solves: p.resp.Solves, FailedSolves: p.resp.Failed, Samples: p.resp.Samples}
-	if req.Op == oed.OpDensity {
-		work.DensityEvaluations = int64(rows)
-	}
-	f.metrics.Accepted(string(req.Op), work, time.Since(start))
+	f.metrics.Accepted(string(req.Op), metrics.WorkOf(&req, p.resp), time.Since(start))
 	return nil
 }
 

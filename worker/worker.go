@@ -34,26 +34,33 @@ type Worker struct {
 	Grace time.Duration
 	// CacheSize bounds the encoded size of the parts kept between tasks.
 	CacheSize int
+	// Keys lists the routing keys whose jobs it takes, beside the jobs that have none.
+	Keys []string
 }
 
-// Run works until ctx ends, and then drains. It fails only if the connection
-// to the broker ends for good.
+// Run works until ctx ends, and then drains. It fails only if a key is malformed,
+// or the connection to the broker ends for good.
 func (w *Worker) Run(ctx context.Context) error {
 	w.Metrics.AddSlots(w.Slots)
 	defer w.Metrics.AddSlots(-w.Slots)
 	s := &shift{Worker: w, jobs: map[string]*job{}, parts: newPartCache(cmp.Or(w.CacheSize, DefaultCacheSize))}
 	defer s.retiring.Wait()
-	return w.Queue.Serve(ctx, w.Slots, w.Grace, s.handle)
+	return w.Queue.Serve(ctx, w.Slots, w.Grace, s.handle, w.Keys...)
 }
 
 // unreadable marks an error that another attempt at the task may not meet.
 type unreadable struct{ error }
+
+func (u unreadable) Unwrap() error { return u.error }
 
 // handle is the queue.Handler of every slot.
 func (s *shift) handle(ctx context.Context, task *queue.Task) ([]byte, error) {
 	s.Metrics.AddBusy(1)
 	defer s.Metrics.AddBusy(-1)
 	answer, err := s.compute(ctx, task)
+	if errors.Is(err, codec.ErrVersion) {
+		return nil, fmt.Errorf("%w: %w", queue.ErrRefused, err)
+	}
 	if err == nil || errors.As(err, new(unreadable)) {
 		return answer, err
 	}
@@ -82,6 +89,6 @@ func (s *shift) compute(ctx context.Context, task *queue.Task) (answer []byte, e
 		return nil, err
 	}
 	busy := time.Since(start)
-	s.Metrics.Computed(string(req.Op), busy)
+	s.Metrics.Computed(string(req.Op), metrics.WorkOf(req, resp), busy)
 	return codec.EncodeResponse(resp, busy)
 }

@@ -52,6 +52,7 @@ func runWorker(cmd *cobra.Command, opts workerOptions) error {
 		return err
 	}
 	defer p.close()
+	p.worksOnly = true
 	ctx := cmd.Context()
 	if err := awaitBroker(ctx, p); err != nil || ctx.Err() != nil {
 		return err

@@ -1,9 +1,7 @@
 package main
 
 import (
-	"os"
 	"runtime"
-	"strings"
 	"sync/atomic"
 
 	"github.com/spf13/cobra"
@@ -17,37 +15,19 @@ import (
 	"github.com/sonde-oed/sonde/worker"
 )
 
-const (
-	tokenVariable = "SONDE_NATS_TOKEN"
-	maxWorkers    = 10_000
-)
+const maxWorkers = 10_000
 
-// processOptions are the flags of every command that uses a broker.
+// processOptions are the flags of every command that coordinates or works.
 type processOptions struct {
-	workers                  int
-	nats, tokenFile, metrics string
+	connectionOptions
+	workers int
+	metrics string
 }
 
 func (o *processOptions) addFlags(f *pflag.FlagSet) {
 	f.IntVar(&o.workers, "workers", runtime.GOMAXPROCS(0), "run `N` worker slots in this process")
-	f.StringVar(&o.nats, "nats", "", "use the NATS broker at `URL`")
-	f.StringVar(&o.tokenFile, "token-file", "", "read the broker's token from `FILE` (default: $"+tokenVariable+")")
-	f.StringVar(&o.metrics, "metrics", "", "serve /metrics and /healthz on `ADDR`")
-}
-
-func (o *processOptions) token() (string, error) {
-	if o.tokenFile == "" {
-		return strings.TrimSpace(os.Getenv(tokenVariable)), nil
-	}
-	content, err := os.ReadFile(o.tokenFile)
-	token := strings.TrimSpace(string(content))
-	if err != nil {
-		return "", badFlag("--token-file: %w", err)
-	}
-	if token == "" {
-		return "", badFlag("--token-file: %s is empty", o.tokenFile)
-	}
-	return token, nil
+	f.StringVar(&o.metrics, "metrics", "", "serve /metrics, /healthz and /readyz on `ADDR`")
+	o.connectionOptions.addFlags(f)
 }
 
 // A process holds what a coordinator and a worker have in common.
@@ -58,6 +38,8 @@ type process struct {
 	config   queue.Config
 	queue    atomic.Pointer[queue.Conn] // nil until connected
 	server   *metrics.Server            // nil without --metrics
+	// worksOnly leaves the series of the whole queue to the coordinator.
+	worksOnly bool
 }
 
 // start checks the flags and serves the metrics. The process must be closed.
@@ -65,12 +47,11 @@ func (o *processOptions) start(cmd *cobra.Command) (*process, error) {
 	if o.workers < 0 || o.workers > maxWorkers {
 		return nil, badFlag("--workers is %d; it must lie between 0 and %d", o.workers, maxWorkers)
 	}
-	token, err := o.token()
-	if err != nil {
+	p := &process{options: *o, progress: console.NewProgress(cmd.ErrOrStderr()), metrics: metrics.New()}
+	var err error
+	if p.config, err = o.config(p.progress.Log); err != nil {
 		return nil, err
 	}
-	p := &process{options: *o, progress: console.NewProgress(cmd.ErrOrStderr()), metrics: metrics.New()}
-	p.config = queue.Config{URL: o.nats, Token: token, Log: p.progress.Log}
 	if o.metrics != "" {
 		if p.server, err = p.metrics.Serve(o.metrics, p.health); err != nil {
 			return nil, badFlag("--metrics: %w", err)
@@ -82,8 +63,15 @@ func (o *processOptions) start(cmd *cobra.Command) (*process, error) {
 
 func (p *process) connect() error {
 	conn, err := queue.Connect(p.config)
+	if err != nil {
+		return err
+	}
 	p.queue.Store(conn)
-	return err
+	if p.server != nil && !p.worksOnly {
+		census := conn.Census()
+		p.metrics.WatchQueue(func() metrics.Queue { return metrics.Queue(census()) })
+	}
+	return nil
 }
 
 func (p *process) health() error {

@@ -9,23 +9,25 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 )
 
-// A Server serves /metrics and /healthz.
+// A Server serves /metrics, /healthz and /readyz.
 type Server struct {
 	http *http.Server
 	addr net.Addr
 }
 
-// Serve listens on addr until the server is closed. /healthz answers 503 while
-// health returns an error.
-func (s *Set) Serve(addr string, health func() error) (*Server, error) {
+// Serve listens on addr until the server is closed. /readyz answers 503 while
+// ready returns an error. /healthz always answers 200, since restarting a process
+// would not bring its broker back.
+func (s *Set) Serve(addr string, ready func() error) (*Server, error) {
 	listener, err := net.Listen("tcp", addr)
 	if err != nil {
 		return nil, err
 	}
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{}))
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if err := health(); err != nil {
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if err := ready(); err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 			return
 		}

@@ -1,17 +1,24 @@
 package queue
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"slices"
+	"strings"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
+
+// blobChunk is the size of the messages that a blob is stored in.
+const blobChunk = 128 << 10
 
 func digest(data []byte) string {
 	sum := sha256.Sum256(data)
@@ -33,8 +40,9 @@ func (s *Session) Share(ctx context.Context, source func() ([]byte, error)) (*Bl
 		return nil, err
 	}
 	blob := &Blob{digest(data), source}
-	if !s.shares(blob.Digest) { // storing it again would break off the fetches under way
-		if err := s.insist(ctx, func() error { return s.conn.putBlob(ctx, s.id, blob.Digest, data) }); err != nil {
+	// Storing it again would break off the fetches under way.
+	if !s.shares(blob.Digest) && !s.conn.private() {
+		if err := s.insist(ctx, func(ctx context.Context) error { return s.conn.putBlob(ctx, s.id, blob.Digest, data) }); err != nil {
 			return nil, err
 		}
 	}
@@ -49,7 +57,7 @@ func (s *Session) Unshare(ctx context.Context, blob *Blob) {
 	s.mu.Lock()
 	s.blobs = slices.DeleteFunc(s.blobs, func(b *Blob) bool { return b == blob })
 	s.mu.Unlock()
-	if !s.shares(blob.Digest) {
+	if !s.shares(blob.Digest) && !s.conn.private() {
 		s.conn.deleteBlob(ctx, s.id, blob.Digest)
 	}
 }
@@ -60,11 +68,29 @@ func (s *Session) shares(name string) bool {
 	return slices.ContainsFunc(s.blobs, func(b *Blob) bool { return b.Digest == name })
 }
 
+// local returns a blob of a session in this process, which need not pass
+// through the broker, or nil.
+func (c *Conn) local(session, name string) *Blob {
+	open, ok := c.sessions.Load(session)
+	if !ok {
+		return nil
+	}
+	s := open.(*Session)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, b := range slices.Backward(s.blobs) {
+		if b.Digest == name {
+			return b
+		}
+	}
+	return nil
+}
+
 // restore gives the broker back whatever it has lost of the session.
 func (s *Session) restore(ctx context.Context) error {
 	s.restoring.Lock()
 	defer s.restoring.Unlock()
-	_, bucket, err := s.conn.provide(ctx, s.id)
+	bucket, err := s.conn.provide(ctx, s.route, s.id)
 	if err != nil {
 		return err
 	}
@@ -88,6 +114,11 @@ func (s *Session) restore(ctx context.Context) error {
 
 // Fetch returns the blob that the task's session shared under the digest.
 func (t *Task) Fetch(ctx context.Context, name string) ([]byte, error) {
+	if blob := t.conn.local(t.Session, name); blob != nil {
+		if data, err := blob.source(); data != nil || err != nil {
+			return data, err
+		}
+	}
 	data, err := t.conn.getBlob(ctx, t.Session, name)
 	if err == nil && digest(data) != name {
 		return nil, fmt.Errorf("blob %s does not match its digest", name)
@@ -101,7 +132,7 @@ func (c *Conn) pack(ctx context.Context, session string, msg *nats.Msg, payload 
 		msg.Data = payload
 		return nil
 	}
-	name := "spill-" + rand.Text()
+	name := spillPrefix + rand.Text()
 	msg.Header.Set(spillHeader, name)
 	return c.putBlob(ctx, session, name, payload)
 }
@@ -113,31 +144,60 @@ func (c *Conn) unpack(ctx context.Context, session string, msg *nats.Msg) ([]byt
 	if name == "" {
 		return msg.Data, nil
 	}
+	if !strings.HasPrefix(name, spillPrefix) {
+		return nil, fmt.Errorf("%.80q names no payload", name)
+	}
 	defer c.deleteBlob(ctx, session, name)
 	return c.getBlob(ctx, session, name)
 }
 
 func (c *Conn) putBlob(ctx context.Context, session, name string, data []byte) error {
+	if len(data) > MaxBlob {
+		return fmt.Errorf("a blob of %d bytes is over the limit of %d", len(data), MaxBlob)
+	}
 	return c.withBucket(ctx, session, func(ctx context.Context, bucket jetstream.ObjectStore) error {
-		if _, err := bucket.PutBytes(ctx, name, data); err != nil {
+		meta := jetstream.ObjectMeta{Name: name, Opts: &jetstream.ObjectMetaOptions{ChunkSize: uint32(min(blobChunk, c.inlineLimit()))}}
+		if _, err := bucket.Put(ctx, meta, bytes.NewReader(data)); err != nil {
 			return fmt.Errorf("store blob %s: %w", name, err)
 		}
 		return nil
 	})
 }
 
+// getBlob waits for a broker that is away.
 func (c *Conn) getBlob(ctx context.Context, session, name string) (data []byte, err error) {
-	err = c.withBucket(ctx, session, func(ctx context.Context, bucket jetstream.ObjectStore) error {
-		if data, err = bucket.GetBytes(ctx, name); err != nil {
-			return fmt.Errorf("fetch blob %s: %w", name, err)
+	fetch := func(ctx context.Context, bucket jetstream.ObjectStore) error {
+		object, err := bucket.Get(ctx, name)
+		if err != nil {
+			return err
 		}
-		return nil
+		defer object.Close()
+		if info, err := object.Info(); err == nil && info.Size > MaxBlob {
+			return fmt.Errorf("its %d bytes are over the limit of %d", info.Size, MaxBlob)
+		}
+		if data, err = io.ReadAll(io.LimitReader(object, MaxBlob)); err != nil && ctx.Err() != nil {
+			return ctx.Err() // the reader has its own words for that
+		}
+		return err
+	}
+	// A fetch that the broker never completes, while it is there, ends as an attempt.
+	stalls := 0
+	err = c.retry(ctx, func(ctx context.Context) error { return c.withBucket(ctx, session, fetch) }, func(err error) bool {
+		if c.Health() == nil {
+			stalls++
+		}
+		return (c.away(err) || errors.Is(err, os.ErrDeadlineExceeded)) && stalls < patience
 	})
-	return data, err
+	if err != nil {
+		return nil, fmt.Errorf("fetch blob %.80s: %w", name, err)
+	}
+	return data, nil
 }
 
 // deleteBlob frees a blob early. If that fails, it goes with the session.
 func (c *Conn) deleteBlob(ctx context.Context, session, name string) {
+	ctx, cancel := context.WithTimeout(ctx, c.firstTimeout())
+	defer cancel()
 	_ = c.withBucket(ctx, session, func(ctx context.Context, bucket jetstream.ObjectStore) error {
 		return bucket.Delete(ctx, name)
 	})
@@ -148,7 +208,5 @@ func (c *Conn) withBucket(ctx context.Context, session string, f func(context.Co
 	if err != nil {
 		return fmt.Errorf("open the job's object store: %w", err)
 	}
-	ctx, cancel := context.WithTimeout(ctx, blobTimeout)
-	defer cancel()
 	return f(ctx, bucket)
 }

@@ -5,8 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
-	"strings"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -16,8 +15,8 @@ import (
 var (
 	// ErrUnreachable is matched when no broker answers at a URL.
 	ErrUnreachable = errors.New("no broker answers")
-	// ErrRejected is matched when a URL is malformed, or its broker does not
-	// accept the token.
+	// ErrRejected is matched when a URL or a credential is malformed, or the
+	// broker and this process do not accept each other.
 	ErrRejected = errors.New("cannot use the broker")
 )
 
@@ -28,8 +27,13 @@ type Config struct {
 	URL string
 	// Listen is the HOST:PORT on which the embedded broker takes workers.
 	Listen string
-	// Token authenticates to the outside broker, or guards the embedded one.
-	Token string
+	// Token, or User and Password, authenticate to the outside broker or guard the
+	// embedded one.
+	Token, User, Password string
+	// Creds authenticates to an outside broker with a user's JWT and key.
+	Creds PEM
+	// TLS encrypts the connection to an outside broker, or those to the embedded one.
+	TLS TLS
 	// Beat is the time between heartbeats, 2 s by default. Every process on a
 	// broker should use the same.
 	Beat time.Duration
@@ -46,21 +50,47 @@ type Conn struct {
 	log    func(string)
 	// closed ends when the connection will not come back.
 	closed context.Context
+
+	roster *roster
+	// hearWorkers starts to fill the roster, the first time that it is called.
+	hearWorkers func() error
+	shares      shares
+	// sessions maps ids to the Sessions that are open here.
+	sessions sync.Map
 }
 
 // Connect connects to a broker. After that it reconnects for as long as it takes.
 func Connect(cfg Config) (*Conn, error) {
+	if err := cfg.checkSecurity(); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrRejected, err)
+	}
+	hosts := "this process"
+	opts, err := cfg.securityOptions()
+	if err == nil && cfg.URL != "" {
+		hosts, err = hostsOf(cfg.URL)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrRejected, err)
+	}
 	closed, setClosed := context.WithCancelCause(context.Background())
-	c := &Conn{beat: cmp.Or(cfg.Beat, defaultBeat), log: cfg.Log, closed: closed}
+	c := &Conn{beat: cmp.Or(cfg.Beat, DefaultBeat), log: cfg.Log, closed: closed}
+	c.roster = newRoster(patience * c.beat)
+	c.shares.slots = c.roster.slots
+	c.hearWorkers = sync.OnceValue(func() error {
+		_, err := c.subscribe(map[string]nats.MsgHandler{presenceSubject: c.roster.hear})
+		c.signal(rollCallSubject, "")
+		return err
+	})
 	if c.log == nil {
 		c.log = func(string) {}
 	}
-	opts := []nats.Option{
+	opts = append(opts,
 		nats.Name("sonde"),
-		nats.Token(cfg.Token),
 		nats.MaxReconnects(-1),
-		nats.ReconnectWait(c.beat / 4),
-		nats.PingInterval(patience * c.beat),
+		nats.ReconnectWait(c.beat/4),
+		nats.ReconnectJitter(c.beat/4, c.beat/4),
+		nats.PingInterval(patience*c.beat/3), // the third that goes unanswered ends the connection
+		nats.FlusherTimeout(patience*c.beat),
 		nats.DisconnectErrHandler(func(nc *nats.Conn, _ error) {
 			if !nc.IsClosed() {
 				c.log("lost the broker; reconnecting")
@@ -71,10 +101,9 @@ func Connect(cfg Config) (*Conn, error) {
 		nats.ClosedHandler(func(nc *nats.Conn) {
 			setClosed(fmt.Errorf("lost the broker for good: %w", cmp.Or(nc.LastError(), nats.ErrConnectionClosed)))
 		}),
-	}
-	var err error
+	)
 	if cfg.URL == "" {
-		if c.broker, err = startEmbedded(cfg.Listen, cfg.Token); err != nil {
+		if c.broker, err = startEmbedded(cfg); err != nil {
 			return nil, err
 		}
 		opts = append(opts, nats.InProcessServer(c.broker))
@@ -84,26 +113,9 @@ func Connect(cfg Config) (*Conn, error) {
 	}
 	if err != nil {
 		c.Close()
-		return nil, connectError(cfg.URL, err)
+		return nil, connectError(hosts, err)
 	}
 	return c, nil
-}
-
-// connectError names the broker, but never the credentials in its URL.
-func connectError(urls string, err error) error {
-	var malformed *url.Error
-	if errors.As(err, &malformed) {
-		return fmt.Errorf("%w: its URL should look like nats://HOST:4222", ErrRejected)
-	}
-	hosts := strings.Split(urls, ",")
-	for i, u := range hosts {
-		hosts[i] = u[strings.LastIndexByte(u, '@')+1:]
-	}
-	kind := ErrUnreachable
-	if errors.Is(err, nats.ErrAuthorization) || errors.Is(err, nats.ErrTokenAlreadySet) {
-		kind = ErrRejected
-	}
-	return fmt.Errorf("%w at %s: %w", kind, strings.Join(hosts, ","), err)
 }
 
 // ListenURL returns the URL at which workers reach the embedded broker, or
@@ -115,10 +127,13 @@ func (c *Conn) ListenURL() string {
 	return "nats://" + c.broker.Addr().String()
 }
 
+// private reports whether only this process can reach the broker.
+func (c *Conn) private() bool { return c.broker != nil && c.broker.Addr() == nil }
+
 // Health returns an error while the broker is out of reach.
 func (c *Conn) Health() error {
 	if !c.nc.IsConnected() {
-		return errors.New("not connected to the broker")
+		return fmt.Errorf("not connected to the broker: %w", nats.ErrDisconnected)
 	}
 	return nil
 }

@@ -5,13 +5,19 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"time"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 )
 
-// ErrGaveUp is matched when a task has used up MaxAttempts.
-var ErrGaveUp = errors.New("gave up")
+var (
+	// ErrGaveUp is matched when a task has been unreadable MaxAttempts times, or is deadly.
+	ErrGaveUp = errors.New("gave up")
+	// ErrDeadly is matched too when a task's workers died even while it ran alone.
+	ErrDeadly = errors.New("it kills its workers")
+	// ErrLost is returned by Try when the task's worker died or lost the broker.
+	ErrLost = errors.New("its worker died or lost the broker")
+)
 
 // A pending task has no accepted answer yet. Session.mu guards its fields.
 type pending struct {
@@ -21,6 +27,8 @@ type pending struct {
 	queued string
 	// absences counts the consecutive watches that did not find that copy.
 	absences int
+	// refusal is why the last copy was refused, if it was.
+	refusal error
 }
 
 // post drops what does not fit, which watch then makes up for.
@@ -31,149 +39,190 @@ func (p *pending) post(msg *nats.Msg) {
 	}
 }
 
+// A pursuit is the effort to get one task answered.
+type pursuit struct {
+	*Session
+	id      string
+	state   *pending
+	payload []byte
+	accept  func([]byte) error
+	// fragile gives up at the first lost worker.
+	fragile bool
+
+	copies, losses, misreadings, refusals int
+	// started says that a worker has begun the current copy, with nothing beside it.
+	started bool
+}
+
 // Do queues a task and waits for its answer, for as long as that takes. The
 // task may be run more than once, but accept sees answers only until it
 // returns nil; an error from it means that the answer was damaged.
+//
+// A worker that dies takes all its tasks with it, and only one may be to blame.
+// So a task that has lost two workers runs alone in the next, and is deadly only
+// if it loses two more that way.
 func (s *Session) Do(ctx context.Context, payload []byte, accept func(answer []byte) error) error {
-	p := &pending{news: make(chan *nats.Msg, 2*MaxAttempts)}
-	s.mu.Lock()
-	s.lastID++
-	id := strconv.FormatUint(s.lastID, 10)
-	s.pending[id] = p
-	s.mu.Unlock()
+	return (&pursuit{Session: s, payload: payload, accept: accept}).run(ctx)
+}
 
-	copies, err := s.pursue(ctx, id, p, payload, accept)
+// Try is Do for a task that the caller can divide: it returns ErrLost instead
+// of giving the whole to another worker.
+func (s *Session) Try(ctx context.Context, payload []byte, accept func(answer []byte) error) error {
+	return (&pursuit{Session: s, payload: payload, accept: accept, fragile: true}).run(ctx)
+}
 
-	s.mu.Lock()
-	delete(s.pending, id)
-	s.mu.Unlock()
-	if err != nil || copies > 1 {
-		s.conn.signal(cancelPrefix+s.id, id)
+func (p *pursuit) run(ctx context.Context) error {
+	if !p.conn.shares.acquire(ctx, p.conn.closed, p.claim) {
+		return p.conn.whyEnded(ctx)
+	}
+	defer p.conn.shares.release(p.claim)
+
+	p.state = &pending{news: make(chan *nats.Msg, 4*MaxAttempts)}
+	p.mu.Lock()
+	p.lastID++
+	p.id = strconv.FormatUint(p.lastID, 10)
+	p.pending[p.id] = p.state
+	p.mu.Unlock()
+
+	err := p.pursue(ctx)
+
+	p.mu.Lock()
+	delete(p.pending, p.id)
+	p.mu.Unlock()
+	if err != nil || p.copies > 1 {
+		p.conn.signal(cancelPrefix+p.Session.id, p.id)
 	}
 	return err
 }
 
-// pursue sends copies of a task until one is answered, and returns how many.
-func (s *Session) pursue(ctx context.Context, id string, p *pending, payload []byte, accept func([]byte) error) (int, error) {
-	for copies, attempts := 1, 0; ; copies++ {
-		current := strconv.Itoa(copies - 1)
-		if err := s.insist(ctx, func() error { return s.send(ctx, id, current, payload) }); err != nil {
-			return copies, fmt.Errorf("queue a task: %w", err)
+// pursue sends copies of the task until one is answered.
+func (p *pursuit) pursue(ctx context.Context) error {
+	for {
+		current := strconv.Itoa(p.copies)
+		p.copies, p.started = p.copies+1, false
+		if err := p.insist(ctx, func(ctx context.Context) error { return p.send(ctx, current) }); err != nil {
+			return fmt.Errorf("queue a task: %w", err)
 		}
-		s.setQueued(p, current)
-		outcome, err := s.await(ctx, p, current, accept)
-		s.setQueued(p, "")
-		switch outcome {
-		case "", Answered:
-			return copies, err
-		case Returned, Vanished:
-		default:
-			if attempts++; attempts == MaxAttempts {
-				return copies, fmt.Errorf("%w on a task after %d attempts: %w", ErrGaveUp, attempts, err)
-			}
-			s.conn.log(fmt.Sprintf("trying a task again: %v", err))
-			if outcome == Unreadable {
-				if err := s.insist(ctx, func() error { return s.restore(ctx) }); err != nil {
-					return copies, err
-				}
-			}
+		p.setQueued(current)
+		outcome, why := p.await(ctx, current)
+		p.setQueued("")
+		if outcome == "" || outcome == Answered {
+			return why
 		}
-		s.resent(outcome)
+		if err := p.recoverFrom(ctx, outcome, why); err != nil {
+			return err
+		}
+		p.resent(outcome)
 	}
 }
 
-func (s *Session) setQueued(p *pending, number string) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	p.queued, p.absences = number, 0
+// alone reports whether the task must now have a worker to itself.
+func (p *pursuit) alone() bool { return p.losses >= MaxAttempts/2 }
+
+// recoverFrom prepares for another copy, or says why there will be none.
+func (p *pursuit) recoverFrom(ctx context.Context, outcome Outcome, why error) error {
+	p.mu.Lock()
+	if p.state.refusal = nil; outcome == Refused {
+		p.state.refusal = why
+	}
+	p.mu.Unlock()
+	switch outcome {
+	case Lost:
+		if p.fragile {
+			p.resent(Lost)
+			return ErrLost
+		}
+		if p.started || !p.alone() {
+			p.losses++
+		}
+		if p.losses == MaxAttempts {
+			return fmt.Errorf("%w on a task after %d attempts, the last %d alone in a worker: %w", ErrGaveUp, MaxAttempts, MaxAttempts/2, ErrDeadly)
+		}
+		p.conn.log(fmt.Sprintf("trying a task again: %v", why))
+	case Unreadable:
+		if p.misreadings++; p.misreadings == MaxAttempts {
+			return fmt.Errorf("%w on a task after %d attempts: %w", ErrGaveUp, MaxAttempts, why)
+		}
+		p.conn.log(fmt.Sprintf("trying a task again: %v", why))
+		return p.insist(ctx, p.restore)
+	case Refused:
+		// The next worker may well take it. If none does, there is no hurry.
+		p.refusals++
+		if !p.conn.pause(ctx, min(time.Duration(p.refusals)*p.conn.beat/200, p.conn.beat)) {
+			return p.conn.whyEnded(ctx)
+		}
+	}
+	return nil
 }
 
-// send queues one copy of a task. It sets no message id, which would make the
+func (p *pursuit) setQueued(number string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.state.queued, p.state.absences = number, 0
+}
+
+// send queues one copy of the task. It sets no message id, which would make the
 // broker drop later copies. The first copy goes without a receipt, since watch
 // would miss it; later ones wait to hear why the broker does not take them.
-func (s *Session) send(ctx context.Context, id, number string, payload []byte) error {
+func (p *pursuit) send(ctx context.Context, number string) error {
 	msg := &nats.Msg{
-		Subject: taskPrefix + s.id + "." + id,
-		Header:  nats.Header{protocolHeader: {protocol}, jobHeader: {s.job.Digest}, copyHeader: {number}},
+		Subject: p.route.subject(p.Session.id, p.id),
+		Header:  nats.Header{protocolHeader: {protocol}, jobHeader: {p.job.Digest}, copyHeader: {number}},
 	}
-	if err := s.conn.pack(ctx, s.id, msg, payload); err != nil {
+	if p.alone() {
+		msg.Header.Set(aloneHeader, yes)
+	}
+	if err := p.conn.pack(ctx, p.Session.id, msg, p.payload); err != nil {
 		return err
 	}
 	if number == "0" {
-		return s.conn.nc.PublishMsg(msg)
+		return p.conn.nc.PublishMsg(msg)
 	}
-	_, err := s.conn.js.PublishMsg(ctx, msg)
+	_, err := p.conn.js.PublishMsg(ctx, msg)
 	return err
 }
 
 // await waits for an answer to any copy, or for the end of the current one.
 // The outcome is empty if ctx or the connection ends first.
-func (s *Session) await(ctx context.Context, p *pending, current string, accept func([]byte) error) (Outcome, error) {
+func (p *pursuit) await(ctx context.Context, current string) (Outcome, error) {
 	for {
 		select {
 		case <-ctx.Done():
 			return "", ctx.Err()
-		case <-s.conn.closed.Done():
-			return "", s.conn.whyEnded(ctx)
-		case msg := <-p.news:
-			outcome, err := s.read(ctx, msg, accept)
-			if ctx.Err() != nil {
+		case <-p.conn.closed.Done():
+			return "", p.conn.whyEnded(ctx)
+		case msg := <-p.state.news:
+			outcome, err := p.read(ctx, msg)
+			switch {
+			case ctx.Err() != nil:
 				return "", ctx.Err()
-			}
-			if outcome == Answered || msg.Header.Get(copyHeader) == current {
+			case outcome != Answered && msg.Header.Get(copyHeader) != current:
+			case outcome == started:
+				p.started = true
+			default:
 				return outcome, err
 			}
 		}
 	}
 }
 
-func (s *Session) read(ctx context.Context, msg *nats.Msg, accept func([]byte) error) (Outcome, error) {
+func (p *pursuit) read(ctx context.Context, msg *nats.Msg) (Outcome, error) {
 	switch outcome := Outcome(msg.Header.Get(outcomeHeader)); outcome {
 	case Answered:
-		payload, err := s.conn.unpack(ctx, s.id, msg)
+		payload, err := p.conn.unpack(ctx, p.Session.id, msg)
 		if err == nil {
-			err = accept(payload)
+			err = p.accept(payload)
 		}
 		if err != nil {
 			return Unreadable, fmt.Errorf("its answer is unreadable: %w", err)
 		}
 		return Answered, nil
-	case Returned, Vanished:
+	case Returned, Vanished, started:
 		return outcome, nil
 	case Lost:
-		return Lost, errors.New("its worker died or lost the broker")
-	default:
-		return Unreadable, errors.New(string(msg.Data))
+		return Lost, ErrLost
+	case Refused, Unreadable:
+		return outcome, errors.New(string(msg.Data[:min(len(msg.Data), maxReason)]))
 	}
-}
-
-// watch finds the tasks that are neither answered nor in the stream. One look
-// is not enough, for an answer may be on its way.
-func (s *Session) watch(ctx context.Context) {
-	if s.conn.Health() != nil {
-		return
-	}
-	var held map[string]uint64
-	stream, err := s.conn.js.Stream(ctx, streamName)
-	if err == nil {
-		var info *jetstream.StreamInfo
-		if info, err = stream.Info(ctx, jetstream.WithSubjectFilter(taskPrefix+s.id+".*")); err == nil {
-			held = info.State.Subjects
-		}
-	}
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		err = s.restore(ctx)
-	}
-	if err != nil {
-		return // the next beat looks again
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for id, p := range s.pending {
-		if p.queued == "" || held[taskPrefix+s.id+"."+id] > 0 {
-			p.absences = 0
-		} else if p.absences++; p.absences >= 2 {
-			p.post(&nats.Msg{Header: nats.Header{outcomeHeader: {string(Vanished)}, copyHeader: {p.queued}}})
-		}
-	}
+	return Unreadable, errors.New("its answer has no known outcome")
 }

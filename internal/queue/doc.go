@@ -2,8 +2,8 @@
 // over NATS. Payloads are opaque bytes of any size.
 //
 // A coordinator opens a Session for each job and calls Do for each task.
-// Workers call Serve. Tasks wait in one JetStream work queue,
-// from which a slot pulls one whenever it is free. Answers are plain messages
+// Workers call Serve. Tasks wait in one JetStream work queue, with a consumer
+// for each route, and a slot pulls one whenever it is free. Answers are plain messages
 // to the session, which accepts the first for each task.
 //
 // The session alone decides when a task is tried again, and counts the

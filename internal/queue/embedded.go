@@ -26,18 +26,24 @@ type embedded struct {
 	dir string
 }
 
-func startEmbedded(listen, token string) (*embedded, error) {
+func startEmbedded(cfg Config) (*embedded, error) {
+	listen := cfg.Listen
 	opts := &server.Options{
 		ServerName:        "sonde",
 		DontListen:        listen == "",
 		NoSigs:            true,
-		Authorization:     token,
+		Authorization:     cfg.Token,
+		Username:          cfg.User,
+		Password:          cfg.Password,
 		JetStream:         true,
 		JetStreamMaxStore: 1,
 	}
 	var err error
 	if listen != "" {
-		if opts.Host, opts.Port, err = listenAddress(listen, token); err != nil {
+		if opts.Host, opts.Port, err = listenAddress(listen, cfg.Token+cfg.Password); err == nil {
+			opts.TLSConfig, err = cfg.TLS.serverConfig()
+		}
+		if err != nil {
 			return nil, fmt.Errorf("%w on %s: %w", ErrListen, listen, err)
 		}
 	}
@@ -73,7 +79,7 @@ func (e *embedded) stop() {
 }
 
 // listenAddress resolves addr, and checks that strangers could not connect.
-func listenAddress(addr, token string) (host string, port int, err error) {
+func listenAddress(addr, secret string) (host string, port int, err error) {
 	host, portText, err := net.SplitHostPort(addr)
 	if err != nil {
 		return "", 0, errors.New("an address is HOST:PORT, such as 127.0.0.1:4222")
@@ -85,7 +91,7 @@ func listenAddress(addr, token string) (host string, port int, err error) {
 	if host == "localhost" {
 		host = "127.0.0.1"
 	}
-	if token == "" && !net.ParseIP(host).IsLoopback() {
+	if secret == "" && !net.ParseIP(host).IsLoopback() {
 		return "", 0, ErrNoToken
 	}
 	if number == 0 {

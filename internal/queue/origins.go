@@ -60,6 +60,12 @@ func (all *origins) hold(session, id string) (task, ended context.Context, relea
 // follow ends a session whose coordinator has gone without a word. Only the
 // broker's word counts for that: a worker that is cut off keeps working.
 func (all *origins) follow(ctx context.Context, session string) {
+	// A dead coordinator leaves tasks behind, which should not run for long. If it
+	// lives after all, it sends them again.
+	if _, err := all.ask(session, ""); errors.Is(err, nats.ErrNoResponders) {
+		all.cancel(session, "")
+		return
+	}
 	silences := 0
 	all.conn.everyBeat(ctx, func() {
 		if _, err := all.ask(session, ""); !errors.Is(err, nats.ErrNoResponders) {
@@ -72,7 +78,7 @@ func (all *origins) follow(ctx context.Context, session string) {
 
 // checkTask cancels a task if its session says that it is not wanted.
 func (all *origins) checkTask(session, id string) {
-	if reply, _ := all.ask(session, id); reply == unwanted {
+	if reply, _ := all.ask(session, id); reply == no {
 		all.cancel(session, id)
 	}
 }

@@ -128,7 +128,7 @@ func (r *rig) expectResent(want ...Outcome) {
 // steal takes a task as a worker would, and leaves the rest to the test.
 func (r *rig) steal() *nats.Msg {
 	r.t.Helper()
-	msg, err := r.conn.nc.Request(pullSubject, []byte(`{"batch":1}`), 30*time.Second)
+	msg, err := r.conn.nc.Request(anyWorker.pullSubject(), []byte(`{"batch":1}`), 30*time.Second)
 	must(r.t, err)
 	return msg
 }
@@ -297,7 +297,7 @@ func TestAnUnknownProtocolIsRefused(t *testing.T) {
 	r.worker(1, 0, upper)
 	answers, err := r.conn.nc.SubscribeSync(answerPrefix + "other.1")
 	must(t, err)
-	must(t, r.conn.nc.PublishMsg(&nats.Msg{Subject: taskPrefix + "other.1", Header: nats.Header{protocolHeader: {"99"}}}))
+	must(t, r.conn.nc.PublishMsg(&nats.Msg{Subject: anyWorker.subject("other", "1"), Header: nats.Header{protocolHeader: {"99"}}}))
 	msg, err := answers.NextMsg(30 * time.Second)
 	must(t, err)
 	if !strings.Contains(string(msg.Data), `not "99"`) {
@@ -346,7 +346,7 @@ func TestCloseLeavesNothing(t *testing.T) {
 	stop()
 
 	second := openRig(t, r.conn, r.url)
-	must(t, second.send(t.Context(), "1", "1", nil))
+	must(t, (&pursuit{Session: second.Session, id: "1"}).send(t.Context(), "1"))
 	second.Close()
 	for info := range r.conn.js.ListStreams(t.Context()).Info() {
 		if info.Config.Name != streamName || info.State.Msgs > 0 {

@@ -3,14 +3,19 @@ package queue
 import (
 	"context"
 	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
 )
+
+// ErrRefused marks a Handler's error as a task of a version that it does not know.
+var ErrRefused = errors.New("a worker cannot do this version of a task")
 
 // A Task is one piece of a session's work.
 type Task struct {
@@ -34,23 +39,43 @@ type crew struct {
 	conn    *Conn
 	handle  Handler
 	origins *origins
+	routes  []route
+	floor   floor
+	busy    atomic.Int32
+	// work ends when running tasks must stop.
+	work context.Context
+	// closing counts the abandoned inboxes that may still get a task.
+	closing sync.WaitGroup
 }
 
 // Serve handles tasks in the given number of slots until ctx ends. Tasks that
 // are then running get grace to finish; the rest are cancelled and handed back.
-func (c *Conn) Serve(ctx context.Context, slots int, grace time.Duration, handle Handler) error {
+// It takes the tasks that are for any worker, and those for one of the keys.
+func (c *Conn) Serve(ctx context.Context, slots int, grace time.Duration, handle Handler, keys ...string) error {
 	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopWork()
-	w := &crew{c, handle, newOrigins(work, c)}
+	w := &crew{conn: c, handle: handle, origins: newOrigins(work, c), routes: []route{anyWorker}, work: work}
+	for _, key := range keys {
+		on, err := routeOf(key)
+		if err != nil {
+			return err
+		}
+		if !slices.Contains(w.routes, on) {
+			w.routes = append(w.routes, on)
+		}
+	}
 
 	name := rand.Text()
+	var announcing sync.Mutex // the word that it is leaving must come last
 	announce := func() {
-		n := slots
-		if ctx.Err() != nil {
-			n = 0
+		announcing.Lock()
+		defer announcing.Unlock()
+		p := presence{Name: name, Protocol: protocol, Routes: w.routes}
+		if ctx.Err() == nil {
+			p.Slots, p.Busy = slots, int(w.busy.Load())
 		}
-		if c.Health() == nil {
-			c.signal(presenceSubject, fmt.Sprintf(presenceFormat, name, n))
+		if text, err := json.Marshal(p); err == nil && c.Health() == nil {
+			c.signal(presenceSubject, string(text))
 		}
 	}
 	subs, err := c.subscribe(map[string]nats.MsgHandler{
@@ -64,7 +89,7 @@ func (c *Conn) Serve(ctx context.Context, slots int, grace time.Duration, handle
 
 	var running, helpers sync.WaitGroup
 	for range slots {
-		running.Go(func() { w.runSlot(ctx) })
+		running.Go(func() { (&slot{crew: w}).run(ctx) })
 	}
 	announce()
 	helpers.Go(func() {
@@ -74,73 +99,13 @@ func (c *Conn) Serve(ctx context.Context, slots int, grace time.Duration, handle
 		stopWork()
 	})
 	running.Wait()
+	w.closing.Wait()
 	stopWork()
 	helpers.Wait()
 	if ctx.Err() != nil {
 		return nil
 	}
 	return context.Cause(c.closed)
-}
-
-// runSlot pulls one task at a time, and only when it is free: a task that is
-// fetched ahead waits while other workers idle. The pull is spelled out because
-// the client's own drop a task that arrives as they are cancelled, and the
-// loss would count as an attempt.
-func (w *crew) runSlot(ctx context.Context) {
-	nc, beat := w.conn.nc, w.conn.beat
-	inbox, err := nc.SubscribeSync(nc.NewInbox())
-	if err != nil {
-		<-w.conn.closed.Done() // the one reason for it to fail
-		return
-	}
-	pull := fmt.Appendf(nil, `{"batch":1,"expires":%d}`, 2*beat)
-	// A job on this process's broker makes the queue within a moment.
-	delay := 100 * time.Microsecond
-	backOff := func() {
-		w.conn.pause(ctx, delay)
-		delay = min(delay*3/2, beat/10)
-	}
-	for ctx.Err() == nil && w.conn.closed.Err() == nil {
-		if !nc.IsConnected() || nc.PublishRequest(pullSubject, inbox.Subject, pull) != nil {
-			backOff()
-			continue
-		}
-		wait, cancel := context.WithTimeout(ctx, 3*beat)
-		msg, err := inbox.NextMsgWithContext(wait)
-		cancel()
-		const expired = "408"
-		switch {
-		case err == nil && isTask(msg):
-			w.take(msg)
-		case err == nil && msg.Header.Get("Status") == expired, errors.Is(err, context.DeadlineExceeded):
-		default: // there is no queue yet, or it is moving
-			backOff()
-		}
-	}
-	w.closeInbox(inbox)
-}
-
-// closeInbox hands back a task that was on its way when the slot closed.
-func (w *crew) closeInbox(inbox *nats.Subscription) {
-	if w.conn.Health() != nil || inbox.Drain() != nil {
-		subscriptions{inbox}.end()
-		return
-	}
-	for {
-		msg, err := inbox.NextMsg(callTimeout)
-		if err == nil && isTask(msg) {
-			w.reply(msg, Returned, nil)
-		} else if err != nil && !errors.Is(err, nats.ErrNoResponders) {
-			return
-		}
-	}
-}
-
-func isTask(msg *nats.Msg) bool { return strings.HasPrefix(msg.Subject, taskPrefix) }
-
-func address(task *nats.Msg) (session, id string) {
-	session, id, _ = strings.Cut(strings.TrimPrefix(task.Subject, taskPrefix), ".")
-	return session, id
 }
 
 // take deals with one delivery.
@@ -150,28 +115,48 @@ func (w *crew) take(msg *nats.Msg) {
 		return
 	}
 	if v := msg.Header.Get(protocolHeader); v != protocol {
-		w.reply(msg, Unreadable, fmt.Appendf(nil, "a worker speaks protocol %s, not %.20q: use one version of sonde everywhere", protocol, v))
+		w.reply(msg, Refused, fmt.Appendf(nil, "a worker speaks protocol %s, not %.20q", protocol, v))
 		return
 	}
-	session, id := address(msg)
-	ctx, ended, release := w.origins.hold(session, id)
+	w.busy.Add(1)
+	defer w.busy.Add(-1)
+	ctx, ended, release := w.origins.hold(address(msg.Subject))
 	defer release()
 	defer w.keepAlive(ctx, msg)()
 
-	task := &Task{Session: session, Ended: ended, Job: msg.Header.Get(jobHeader), conn: w.conn}
-	var answer []byte
-	var err error
-	if task.Payload, err = w.conn.unpack(ctx, session, msg); err == nil && ctx.Err() == nil {
-		answer, err = w.handle(ctx, task)
+	alone := msg.Header.Get(aloneHeader) == yes
+	leave, ok := w.floor.enter(ctx, alone)
+	if !ok {
+		w.reply(msg, Returned, nil)
+		return
 	}
+	defer leave()
+	if alone && ctx.Err() == nil {
+		w.deliver(ctx, answerTo(msg, started))
+	}
+	start := time.Now()
+	answer, err := w.compute(ctx, ended, msg)
 	switch {
 	case ctx.Err() != nil: // whatever the handler made of that is not an answer
 		w.reply(msg, Returned, nil)
+	case errors.Is(err, ErrRefused):
+		w.reply(msg, Refused, []byte(err.Error()))
 	case err != nil:
-		w.reply(msg, Unreadable, fmt.Appendf(nil, "%.2000v", err))
+		w.reply(msg, Unreadable, []byte(err.Error()))
+	case alone || time.Since(start) > w.conn.beat:
+		w.send(msg, Answered, answer, func(answer *nats.Msg) { w.deliver(ctx, answer) })
 	default:
 		w.reply(msg, Answered, answer)
 	}
+}
+
+func (w *crew) compute(ctx, ended context.Context, msg *nats.Msg) (answer []byte, err error) {
+	session, _ := address(msg.Subject)
+	task := &Task{Session: session, Ended: ended, Job: msg.Header.Get(jobHeader), conn: w.conn}
+	if task.Payload, err = w.conn.unpack(ctx, session, msg); err != nil || ctx.Err() != nil {
+		return nil, err
+	}
+	return w.handle(ctx, task)
 }
 
 // keepAlive sends heartbeats for a task until it is told to stop. They succeed
@@ -180,7 +165,7 @@ func (w *crew) keepAlive(ctx context.Context, msg *nats.Msg) (stop func()) {
 	beating, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	beat := func() {
 		_ = msg.InProgress() // if too many are lost, the task is tried again
-		w.origins.checkTask(address(msg))
+		w.origins.checkTask(address(msg.Subject))
 	}
 	// Most tasks end before the first beat, and never need the goroutine.
 	first := time.AfterFunc(w.conn.beat, func() {
@@ -196,15 +181,45 @@ func (w *crew) keepAlive(ctx context.Context, msg *nats.Msg) (stop func()) {
 // reply tells the session what became of a task, and removes it from the
 // queue. If either message is lost, the session sends the task again.
 func (w *crew) reply(task *nats.Msg, outcome Outcome, payload []byte) {
-	session, id := address(task)
-	msg := &nats.Msg{
+	w.send(task, outcome, payload, func(answer *nats.Msg) { _ = w.conn.nc.PublishMsg(answer) })
+}
+
+func (w *crew) send(task *nats.Msg, outcome Outcome, payload []byte, publish func(answer *nats.Msg)) {
+	answer := answerTo(task, outcome)
+	session, _ := address(task.Subject)
+	pack := func(ctx context.Context) error { return w.conn.pack(ctx, session, answer, payload) }
+	switch {
+	case outcome != Answered:
+		answer.Data = payload[:min(len(payload), maxReason)]
+	case len(payload) <= w.conn.inlineLimit():
+		answer.Data = payload
+	default:
+		tries := 0
+		if err := w.conn.retry(w.work, pack, func(err error) bool { tries++; return w.conn.away(err) && tries < patience }); err != nil {
+			w.reply(task, Unreadable, fmt.Appendf(nil, "a worker could not store its answer: %v", err))
+			return
+		}
+	}
+	publish(answer)
+	_ = task.Ack()
+}
+
+// deliver repeats a message until its session confirms it, or ctx ends. It is for
+// answers that cost too much to lose while the broker or the coordinator reconnects.
+func (w *crew) deliver(ctx context.Context, msg *nats.Msg) {
+	_ = w.conn.retry(ctx, func(ctx context.Context) error { // the session sends the task again if this fails
+		if err := w.conn.Health(); err != nil {
+			return err
+		}
+		_, err := w.conn.nc.RequestMsgWithContext(ctx, msg)
+		return err
+	}, w.conn.away)
+}
+
+func answerTo(task *nats.Msg, outcome Outcome) *nats.Msg {
+	session, id := address(task.Subject)
+	return &nats.Msg{
 		Subject: answerPrefix + session + "." + id,
 		Header:  nats.Header{outcomeHeader: {string(outcome)}, copyHeader: {task.Header.Get(copyHeader)}},
 	}
-	if err := w.conn.pack(context.Background(), session, msg, payload); err != nil {
-		w.reply(task, Unreadable, fmt.Appendf(nil, "a worker could not store its answer: %.500v", err))
-		return
-	}
-	_ = w.conn.nc.PublishMsg(msg)
-	_ = task.Ack()
 }

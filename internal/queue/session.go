@@ -16,11 +16,11 @@ import (
 type Session struct {
 	conn   *Conn
 	id     string
+	route  route
+	claim  *claim
 	job    *Blob
 	resent func(Outcome)
-	stream jetstream.Stream // for Close; watch has its own
 	subs   subscriptions
-	roster roster
 
 	stopWatch context.CancelFunc
 	watching  sync.WaitGroup
@@ -30,31 +30,39 @@ type Session struct {
 	lastID  uint64
 	pending map[string]*pending
 	blobs   []*Blob
+	trouble error // what the last watch met
 }
 
-// Open starts a session whose tasks all refer to job. It calls resent whenever
-// it queues a task again, possibly from several goroutines.
+// Open starts a session whose tasks all refer to job, and go to any worker. It
+// calls resent whenever it queues a task again, possibly from several goroutines.
 func (c *Conn) Open(ctx context.Context, job []byte, resent func(Outcome)) (*Session, error) {
-	s := &Session{
-		conn:    c,
-		id:      rand.Text(),
-		resent:  resent,
-		roster:  roster{life: patience * c.beat},
-		pending: map[string]*pending{},
-	}
-	var err error
-	if s.stream, _, err = c.provide(ctx, s.id); err != nil {
+	return c.OpenFor(ctx, "", job, resent)
+}
+
+// OpenFor is Open for tasks that go only to workers that serve the key.
+func (c *Conn) OpenFor(ctx context.Context, key string, job []byte, resent func(Outcome)) (*Session, error) {
+	on, err := routeOf(key)
+	if err != nil {
 		return nil, err
 	}
+	if enabled, _ := c.nc.ConnectedServerJetStream(); !enabled && c.nc.IsConnected() && c.nc.ConnectedClusterName() == "" {
+		return nil, fmt.Errorf("%w: it has no JetStream; start it with --jetstream", ErrRejected)
+	}
+	if err := c.hearWorkers(); err != nil {
+		return nil, err
+	}
+	s := &Session{conn: c, id: rand.Text(), route: on, claim: c.shares.join(on), resent: resent, pending: map[string]*pending{}}
+	c.sessions.Store(s.id, s)
 	watchCtx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	s.stopWatch = stop
 	s.subs, err = c.subscribe(map[string]nats.MsgHandler{
 		answerPrefix + s.id + ".*": s.receive,
 		wantedPrefix + s.id:        s.sayIfWanted,
-		presenceSubject:            s.roster.hear,
 	})
 	if err == nil {
-		c.signal(rollCallSubject, "")
+		err = s.insist(ctx, s.restore)
+	}
+	if err == nil {
 		s.job, err = s.Share(ctx, func() ([]byte, error) { return job, nil })
 	}
 	if err != nil {
@@ -65,8 +73,8 @@ func (c *Conn) Open(ctx context.Context, job []byte, resent func(Outcome)) (*Ses
 	return s, nil
 }
 
-// Slots returns the number of slots of all live workers.
-func (s *Session) Slots() int { return s.roster.slots() }
+// Slots returns the number of slots of all live workers that can take its tasks.
+func (s *Session) Slots() int { return s.conn.roster.slots(s.route) }
 
 // Close tells the workers that the job has ended, and removes its tasks and
 // blobs. If the broker is away, workers discard the tasks and the blobs expire.
@@ -74,12 +82,16 @@ func (s *Session) Close() {
 	s.stopWatch()
 	s.watching.Wait()
 	s.subs.end()
-	if s.conn.Health() != nil {
+	s.conn.shares.leave(s.claim)
+	if _, open := s.conn.sessions.LoadAndDelete(s.id); !open || s.conn.Health() != nil {
 		return
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), callTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), s.conn.firstTimeout())
 	defer cancel()
-	err := s.stream.Purge(ctx, jetstream.WithPurgeSubject(taskPrefix+s.id+".*"))
+	stream, err := s.conn.js.Stream(ctx, streamName)
+	if err == nil {
+		err = stream.Purge(ctx, jetstream.WithPurgeSubject(s.route.subject(s.id, "*")))
+	}
 	s.conn.signal(cancelPrefix+s.id, "")
 	if err == nil {
 		err = s.conn.js.DeleteObjectStore(ctx, bucketPrefix+s.id)
@@ -91,6 +103,9 @@ func (s *Session) Close() {
 
 // receive hands an answer to its task. Nobody waits for a late or repeated one.
 func (s *Session) receive(msg *nats.Msg) {
+	if msg.Reply != "" {
+		s.conn.signal(msg.Reply, yes)
+	}
 	id := msg.Subject[strings.LastIndexByte(msg.Subject, '.')+1:]
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -102,39 +117,10 @@ func (s *Session) receive(msg *nats.Msg) {
 // sayIfWanted answers a worker that may have missed a cancel signal.
 func (s *Session) sayIfWanted(msg *nats.Msg) {
 	s.mu.Lock()
-	reply := wanted
+	reply := yes
 	if len(msg.Data) > 0 && s.pending[string(msg.Data)] == nil {
-		reply = unwanted
+		reply = no
 	}
 	s.mu.Unlock()
 	s.conn.signal(msg.Reply, reply)
-}
-
-// insist calls f until it succeeds, and restores the session between calls.
-// Time without a broker does not count against it.
-func (s *Session) insist(ctx context.Context, f func() error) error {
-	for failures := 0; ; {
-		err := f()
-		if err == nil {
-			return nil
-		}
-		if s.conn.Health() == nil {
-			failures++
-		}
-		if failures == patience {
-			return err
-		}
-		if !s.conn.pause(ctx, s.conn.beat/2) {
-			return s.conn.whyEnded(ctx)
-		}
-		_ = s.restore(ctx) // f meets the same trouble, and reports it
-	}
-}
-
-// whyEnded returns the reason that ctx or the connection has ended.
-func (c *Conn) whyEnded(ctx context.Context) error {
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
-	return context.Cause(c.closed)
 }

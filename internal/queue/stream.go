@@ -13,7 +13,7 @@ const maxSlots = 1 << 17
 
 // provide makes whatever a session needs and the broker lacks. A task stream
 // that exists is left as it is, and gives the blobs its storage and replicas.
-func (c *Conn) provide(ctx context.Context, session string) (jetstream.Stream, jetstream.ObjectStore, error) {
+func (c *Conn) provide(ctx context.Context, on route, session string) (jetstream.ObjectStore, error) {
 	stream, err := c.js.Stream(ctx, streamName)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		cfg := jetstream.StreamConfig{
@@ -25,20 +25,23 @@ func (c *Conn) provide(ctx context.Context, session string) (jetstream.Stream, j
 		if c.broker != nil {
 			cfg.Storage = jetstream.MemoryStorage
 		}
-		stream, err = c.js.CreateStream(ctx, cfg)
+		if cfg.Replicas, err = c.taskReplicas(ctx); err == nil {
+			stream, err = c.js.CreateStream(ctx, cfg)
+		}
 	}
 	if err != nil {
-		return nil, nil, fmt.Errorf("open the task stream (the broker needs JetStream): %w", err)
+		return nil, fmt.Errorf("open the task stream (the broker needs JetStream): %w", err)
 	}
 	if _, err = stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
-		Durable:       consumerName,
+		Durable:       string(on),
+		FilterSubject: on.subject("*", "*"),
 		AckPolicy:     jetstream.AckExplicitPolicy,
 		AckWait:       patience * c.beat,
 		MaxDeliver:    -1,
 		MaxAckPending: -1,
 		MaxWaiting:    maxSlots,
 	}); err != nil {
-		return nil, nil, fmt.Errorf("create the workers' consumer: %w", err)
+		return nil, fmt.Errorf("create the workers' consumer: %w", err)
 	}
 	bucket, err := c.js.CreateOrUpdateObjectStore(ctx, jetstream.ObjectStoreConfig{
 		Bucket:   bucketPrefix + session,
@@ -47,7 +50,23 @@ func (c *Conn) provide(ctx context.Context, session string) (jetstream.Stream, j
 		Replicas: stream.CachedInfo().Config.Replicas,
 	})
 	if err != nil {
-		return nil, nil, fmt.Errorf("create the job's object store: %w", err)
+		return nil, fmt.Errorf("create the job's object store: %w", err)
 	}
-	return stream, bucket, nil
+	return bucket, nil
+}
+
+// taskReplicas returns the number of brokers that should hold the tasks: as many
+// as hold the jobs, if any do.
+func (c *Conn) taskReplicas(ctx context.Context) (int, error) {
+	if c.nc.ConnectedClusterName() == "" {
+		return 1, nil
+	}
+	jobs, err := c.js.Stream(ctx, jobsStream)
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		return usualReplicas, nil
+	}
+	if err != nil {
+		return 0, err
+	}
+	return jobs.CachedInfo().Config.Replicas, nil
 }
