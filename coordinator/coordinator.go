@@ -46,6 +46,8 @@ type Coordinator struct {
 type Result struct {
 	Name string `json:"name"`
 	oed.Result
+	// Error says why the job failed.
+	Error string `json:"error,omitempty"`
 }
 
 // options returns what a study runs with: the farm, and the record if there is one.
@@ -75,7 +77,10 @@ func (c *Coordinator) Run(ctx context.Context, job Job, record store.Record) (*R
 	if found == nil || err != nil && (ctx.Err() != nil || unusable(err)) {
 		return nil, err
 	}
-	result := &Result{job.Name, *found}
+	result := &Result{Name: job.Name, Result: *found}
+	if err != nil {
+		result.Error = err.Error()
+	}
 	ctx = context.WithoutCancel(ctx)
 	return result, errors.Join(err, cmp.Or(
 		exportFailures(ctx, record, &study.Problem, found.Failures),
@@ -141,7 +146,7 @@ func (c *Coordinator) Solve(ctx context.Context, job Job, design, params []float
 
 // An Answer is anything that a coordinator returns to its user.
 type Answer interface {
-	*Result | *Evaluation | *Inference | *Solution
+	*Result | *Evaluation | *Inference | *Solution | *Status | []*Status | *Outcome
 }
 
 // JSON returns an answer as it is printed and stored.

@@ -7,22 +7,28 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/internal/store"
 	"github.com/sonde-oed/sonde/pkg/codec"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
-func checkpointFile(name string) string { return "step-" + name + store.Ext }
-func partFile(digest string) string     { return "part-" + digest + store.Ext }
+const (
+	checkpointPrefix = "step-"
+	partPrefix       = "part-"
+)
+
+func checkpointFile(name string) string { return checkpointPrefix + name + store.Ext }
+func partFile(digest string) string     { return partPrefix + digest + store.Ext }
 func digestOf(frame []byte) string      { return fmt.Sprintf("%x", sha256.Sum256(frame)) }
 
 // lost reports whether an error means that a file's work must be done again.
 func lost(err error) bool { return store.Lost(err) || errors.Is(err, codec.ErrDamaged) }
 
-// unusable reports whether an error is the record's fault and not the job's, so
-// that the record is best left as it is.
+// unusable reports whether an error is the fault of the record or the broker, and
+// not the job's, so that the record is best left as it is.
 func unusable(err error) bool {
-	return errors.Is(err, store.ErrFull) || errors.Is(err, store.ErrVersion) || errors.Is(err, codec.ErrVersion) || errors.Is(err, oed.ErrVersion)
+	return queue.Interrupted(err) || errors.Is(err, store.ErrFull) || errors.Is(err, store.ErrVersion) || errors.Is(err, codec.ErrVersion) || errors.Is(err, oed.ErrVersion)
 }
 
 // A journal is the oed.Journal of a record. Each layer and surrogate lies there

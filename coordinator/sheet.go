@@ -20,7 +20,9 @@ func (r *Result) Sheet() string {
 	return sheetFile(n)
 }
 
-func sheetFile(stage int) string { return fmt.Sprintf("stage-%d.csv", stage) }
+const sheetPrefix = "stage-"
+
+func sheetFile(stage int) string { return fmt.Sprintf("%s%d.csv", sheetPrefix, stage) }
 
 // exportSheet writes the CSV to fill in. Once it is there it is the user's, and is
 // never written again.

@@ -13,20 +13,30 @@ import (
 )
 
 func newObserveCommand() *cobra.Command {
-	var opts jobOptions
+	var (
+		opts jobOptions
+		wait bool
+	)
 	cmd := &cobra.Command{
-		Use:   "observe DIR DATA.csv",
+		Use:   "observe DIR|ID DATA.csv",
 		Short: "Hand measurements to a waiting job, and plan its next stage",
 		Example: `  sonde run examples/poisson-1d.yaml --set stages=3
-  sonde observe poisson-1d.out poisson-1d.out/stage-1.csv`,
+  sonde observe poisson-1d.out poisson-1d.out/stage-1.csv
+  sonde observe poisson-1d-k3x7qa data.csv --nats nats://head:4222`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) != 2 {
-				return badFlag("observe takes two arguments, a job's folder and a CSV, and got %d", len(args))
+				return badFlag("observe takes two arguments, a job's folder or id and a CSV, and got %d", len(args))
 			}
 			return nil
 		},
-		RunE: action(func(cmd *cobra.Command, args []string) error { return runObserve(cmd, opts, args[0], args[1]) }),
+		RunE: action(func(cmd *cobra.Command, args []string) error {
+			if opts.namesID(args[0]) {
+				return runObserveOnCluster(cmd, opts, args[0], args[1], wait)
+			}
+			return runObserve(cmd, opts, args[0], args[1])
+		}),
 	}
+	cmd.Flags().BoolVar(&wait, "wait", false, waitUsage)
 	opts.addWorkFlags(cmd.Flags())
 	return cmd
 }
@@ -52,6 +62,16 @@ func runObserve(cmd *cobra.Command, opts jobOptions, dir, path string) error {
 		return err
 	})
 	return printResult(cmd, opts, result, err)
+}
+
+func runObserveOnCluster(cmd *cobra.Command, opts jobOptions, id, path string, wait bool) error {
+	content, err := readData(path)
+	if err != nil {
+		return err
+	}
+	return opts.changeOnCluster(cmd, id, wait, func(ctx context.Context, cluster *coordinator.Cluster) error {
+		return cluster.Observe(ctx, id, path, content)
+	})
 }
 
 func readData(path string) ([]byte, error) {

@@ -54,7 +54,8 @@ func exitStatus(cmd *cobra.Command, err error, signalled bool) (status int, mess
 	case errors.Is(err, queue.ErrNoToken):
 		return exitBadInput, err.Error() + "; put one in " + tokenVariable + " or in a file named by --token-file"
 	case errors.As(err, new(flagError)), errors.As(err, new(*jobfile.Error)), errors.Is(err, store.ErrRefused),
-		errors.Is(err, oed.ErrInput), errors.Is(err, queue.ErrListen), errors.Is(err, queue.ErrRejected):
+		errors.Is(err, oed.ErrInput), errors.Is(err, queue.ErrListen), errors.Is(err, queue.ErrRejected),
+		errors.Is(err, queue.ErrNoJob), errors.Is(err, queue.ErrStore):
 		return exitBadInput, err.Error()
 	}
 	return exitFailed, err.Error()

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"io"
 	"sync"
 
 	"github.com/spf13/cobra"
@@ -97,10 +96,8 @@ type jobTask func(ctx context.Context, c *coordinator.Coordinator, job coordinat
 // coordinate does a task with the job's folder, the broker and this process's
 // workers in place, and puts them away afterwards.
 func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobTask) (err error) {
-	ctx, job := cmd.Context(), coordinator.Job{Name: file.Name, Source: file.Canonical(), Study: &file.Study}
-	if model, ok := file.Study.Model.(io.Closer); ok {
-		defer func() { err = errors.Join(err, model.Close()) }()
-	}
+	ctx, job := cmd.Context(), coordinator.JobOf(file)
+	defer func() { err = errors.Join(err, job.Close()) }()
 	defer func() { err = errors.Join(err, o.closeFolder(err)) }()
 	p, err := o.start(cmd)
 	if err != nil {
@@ -119,20 +116,42 @@ func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobT
 	var record store.Record
 	if o.folder != nil {
 		record = o.folder
+		retuned, err := coordinator.Retuned(ctx, record, p.progress.Log)
+		if err != nil {
+			return err
+		}
+		if retuned != nil {
+			p.progress.Log("using the method and failures settings that sonde retry gave this job")
+			defer job.Close() // the job as it was given, whose model has not been used
+			job = coordinator.JobOf(retuned)
+		}
 	}
 	if url := p.queue.Load().ListenURL(); url != "" {
 		p.progress.Log("listening for workers at " + url)
 	}
-	if o.workers > 0 {
-		// The slots outlast an interrupt, so that the job stops its own tasks.
-		working, stop := context.WithCancel(context.WithoutCancel(ctx))
-		var slots sync.WaitGroup
-		slots.Go(func() { _ = p.worker().Run(working) }) // its one error, a lost broker, is the task's too
-		defer slots.Wait()
-		defer stop()
-	}
-	c := &coordinator.Coordinator{Queue: p.queue.Load(), Metrics: p.metrics, Progress: p.progress.Event, Log: p.progress.Log}
+	defer startSlots(ctx, p)()
+	gauges := p.metrics.Job(file.SafeName())
+	defer gauges.Close()
+	gauges.State(string(coordinator.Running))
+	c := &coordinator.Coordinator{Queue: p.queue.Load(), Metrics: p.metrics, Log: p.progress.Log, Progress: func(e oed.Event) {
+		p.progress.Event(e)
+		gauges.Event(e)
+	}}
 	return task(ctx, c, job, record)
+}
+
+// startSlots runs the process's own worker slots, if it has any. They outlast an
+// interrupt, so that a job stops its own tasks.
+func startSlots(ctx context.Context, p *process) (stop func()) {
+	working, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	var slots sync.WaitGroup
+	if p.options.workers > 0 {
+		slots.Go(func() { _ = p.worker().Run(working) }) // its one error, a lost broker, is the job's too
+	}
+	return func() {
+		cancel()
+		slots.Wait()
+	}
 }
 
 func (o *jobOptions) closeFolder(outcome error) error {

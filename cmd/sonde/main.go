@@ -37,6 +37,7 @@ func newRootCommand() *cobra.Command {
 	if info, ok := debug.ReadBuildInfo(); ok {
 		root.Version = info.Main.Version
 	}
-	root.AddCommand(newRunCommand(), newObserveCommand(), newPosteriorCommand(), newEvalCommand(), newSolveCommand(), newWorkerCommand())
+	root.AddCommand(newRunCommand(), newObserveCommand(), newPosteriorCommand(), newEvalCommand(), newSolveCommand(), newStatusCommand(), newRetryCommand(),
+		newServeCommand(), newWorkerCommand(), newSubmitCommand(), newListCommand(), newLogsCommand(), newCancelCommand(), newFetchCommand(), newRemoveCommand())
 	return root
 }

@@ -43,16 +43,29 @@ func writeMeasured(b *strings.Builder, stage oed.StageResult) {
 func Next(r *oed.Result, dir, sheet string) string {
 	var b strings.Builder
 	if r.State == oed.Waiting {
-		fmt.Fprintf(&b, "\nWaiting for the measurements of stage %d. Measure at:\n", len(r.Stages))
-		for _, experiment := range r.Stages[len(r.Stages)-1].Design {
-			fmt.Fprintf(&b, "  %s\n", settings(experiment))
-		}
+		writeDue(&b, r)
 		fmt.Fprintf(&b, "Enter the results in %s, with the settings that you really used. Then run:\n", sheet)
 	} else {
 		fmt.Fprintf(&b, "\nFor the posterior after measuring, fill in %s and run:\n", sheet)
 	}
 	fmt.Fprintf(&b, "  sonde observe %s %s\n", word(dir), word(sheet))
 	return b.String()
+}
+
+// NextOnCluster is Next for a job that waits on a cluster.
+func NextOnCluster(r *oed.Result, id string) string {
+	var b strings.Builder
+	writeDue(&b, r)
+	fmt.Fprintf(&b, "sonde fetch gives a sheet for the results, stage-%d.csv. Fill it in, and run:\n", len(r.Stages))
+	fmt.Fprintf(&b, "  sonde observe %s SHEET --nats URL\n", id)
+	return b.String()
+}
+
+func writeDue(b *strings.Builder, r *oed.Result) {
+	fmt.Fprintf(b, "\nWaiting for the measurements of stage %d. Measure at:\n", len(r.Stages))
+	for _, experiment := range r.Stages[len(r.Stages)-1].Design {
+		fmt.Fprintf(b, "  %s\n", settings(experiment))
+	}
 }
 
 // word returns a path as one word of a command line.

@@ -60,9 +60,9 @@ func (p *Progress) Event(e oed.Event) {
 	switch quiet := p.now().Sub(p.shown); {
 	case layerDone || p.width == nil && (newPhase || quiet >= logEvery):
 		p.erase()
-		fmt.Fprintln(p.w, describe(e))
+		fmt.Fprintln(p.w, Describe(e))
 	case p.width != nil && (newPhase || quiet >= redrawEvery || p.live == ""):
-		p.live = describe(e)
+		p.live = Describe(e)
 		p.draw()
 	default:
 		return
@@ -99,7 +99,8 @@ func (p *Progress) erase() {
 	}
 }
 
-func describe(e oed.Event) string {
+// Describe returns an event as a line of text.
+func Describe(e oed.Event) string {
 	var facts []string
 	add := func(known bool, fact string) {
 		if known {

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/gofrs/flock"
 )
@@ -17,6 +18,8 @@ import (
 const (
 	lockFile   = ".sonde-lock"
 	tempPrefix = ".sonde-temp-"
+	// lockPatience outlasts the moment for which Peek holds the lock.
+	lockPatience = 200 * time.Millisecond
 )
 
 // A Folder is a Record on disk. One process at a time holds it.
@@ -39,7 +42,7 @@ func Open(ctx context.Context, dir string, job Job, log func(string)) (*Folder, 
 	if err != nil {
 		return nil, err
 	}
-	if f.fresh, err = claim(ctx, f, dir, job, log); err != nil {
+	if f.fresh, err = Claim(ctx, f, dir, job, log); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
 	return f, nil
@@ -47,12 +50,8 @@ func Open(ctx context.Context, dir string, job Job, log func(string)) (*Folder, 
 
 // Reopen takes a folder that Open made, and returns its job too.
 func Reopen(ctx context.Context, dir string, log func(string)) (*Folder, Job, error) {
-	entries, err := os.ReadDir(dir)
-	switch {
-	case err != nil:
-		return nil, Job{}, refusal(fmt.Sprintf("%s is not a job's folder: %v", dir, cause(err)))
-	case !slices.ContainsFunc(entries, isJob):
-		return nil, Job{}, refusal(fmt.Sprintf("%s is not a job's folder: it holds no %s", dir, jobFile))
+	if err := holdsJob(dir); err != nil {
+		return nil, Job{}, err
 	}
 	f := &Folder{dir: dir}
 	if err := f.take(); err != nil {
@@ -65,15 +64,27 @@ func Reopen(ctx context.Context, dir string, log func(string)) (*Folder, Job, er
 	return f, job, nil
 }
 
+func holdsJob(dir string) error {
+	switch entries, err := os.ReadDir(dir); {
+	case err != nil:
+		return refusal(fmt.Sprintf("%s is not a job's folder: %v", dir, cause(err)))
+	case !slices.ContainsFunc(entries, isJob):
+		return refusal(fmt.Sprintf("%s is not a job's folder: it holds no %s", dir, jobFile))
+	}
+	return nil
+}
+
 func isJob(e fs.DirEntry) bool { return e.Name() == jobFile || e.Name() == TwinOf(jobFile) }
 
 // take locks the folder, and clears up after the last process.
 func (f *Folder) take() error {
 	f.lock = flock.New(f.Path(lockFile))
-	switch locked, err := f.lock.TryLock(); {
+	ctx, cancel := context.WithTimeout(context.Background(), lockPatience)
+	defer cancel()
+	switch locked, err := f.lock.TryLockContext(ctx, lockPatience/10); {
 	case noSpace(err):
 		return writeError(f.dir, err)
-	case err != nil:
+	case err != nil && !errors.Is(err, context.DeadlineExceeded):
 		return otherUse(fmt.Sprintf("cannot lock %s: %v", f.dir, err))
 	case !locked:
 		return refusal(f.dir + " is in use by another process; wait for it to end, or stop it")
@@ -124,16 +135,22 @@ func (f *Folder) removeTemps() error {
 // Path returns where the named file lies.
 func (f *Folder) Path(name string) string { return filepath.Join(f.dir, name) }
 
-// Read implements Record.
-func (f *Folder) Read(_ context.Context, name string) ([]byte, error) {
+// Raw implements Record.
+func (f *Folder) Raw(_ context.Context, name string) ([]byte, error) {
 	file, err := os.ReadFile(f.Path(name))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s: %w", f.Path(name), ErrNotFound)
 	}
+	return file, err
+}
+
+// Read implements Record.
+func (f *Folder) Read(ctx context.Context, name string) ([]byte, error) {
+	file, err := f.Raw(ctx, name)
 	if err != nil {
 		return nil, err
 	}
-	data, err := unseal(file)
+	data, err := Unseal(file)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", f.Path(name), err)
 	}
@@ -145,7 +162,7 @@ func (f *Folder) Write(ctx context.Context, name string, data []byte) error {
 	if _, err := f.Read(ctx, name); errors.Is(err, ErrVersion) {
 		return err
 	}
-	return f.Export(ctx, name, seal(data))
+	return f.Export(ctx, name, Seal(data))
 }
 
 // Export implements Record.

@@ -47,8 +47,9 @@ func ReadJob(ctx context.Context, r Record, log func(string)) (Job, error) {
 	return ParseJob(data)
 }
 
-// claim writes the job to a new record, or checks that an old one holds it.
-func claim(ctx context.Context, r Record, place string, job Job, log func(string)) (fresh bool, err error) {
+// Claim writes the job to a new record, or checks that an old one holds it. The
+// place names the record in errors.
+func Claim(ctx context.Context, r Record, place string, job Job, log func(string)) (fresh bool, err error) {
 	held, err := ReadJob(ctx, r, log)
 	switch {
 	case errors.Is(err, ErrNotFound):

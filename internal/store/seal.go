@@ -11,13 +11,13 @@ const (
 	sealFormat = "sonde-record %d sha256:%x"
 )
 
-// seal puts a line with the version and the checksum before data.
-func seal(data []byte) []byte {
+// Seal puts a line with the version and the checksum before data.
+func Seal(data []byte) []byte {
 	return append(fmt.Appendf(nil, sealFormat+"\n", version, sha256.Sum256(data)), data...)
 }
 
-// unseal checks and removes the line that seal added.
-func unseal(file []byte) ([]byte, error) {
+// Unseal checks and removes the line that Seal added.
+func Unseal(file []byte) ([]byte, error) {
 	line, data, whole := bytes.Cut(file, []byte{'\n'})
 	var v int
 	var sum []byte

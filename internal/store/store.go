@@ -22,6 +22,8 @@ var (
 	// ErrRefused is matched when a place cannot hold the job, because it holds
 	// something else or is in use. Nothing there has been changed.
 	ErrRefused = errors.New("refused")
+	// ErrReadOnly is returned for a write to a record that is only being looked at.
+	ErrReadOnly = errors.New("the record is open for reading only")
 	// ErrOtherUse is matched by the refusals that another place would cure.
 	ErrOtherUse = errors.New("used for something else")
 )
@@ -36,8 +38,10 @@ type Record interface {
 	// of a later version.
 	Write(ctx context.Context, name string, data []byte) error
 	// Export stores data as it is, for people and other programs. Such a file
-	// can be made again from the rest of the record, and is never read back.
+	// can be made again from the rest of the record, and no work rests on it.
 	Export(ctx context.Context, name string, data []byte) error
+	// Raw returns a file as it lies, so that Export can copy it to another record.
+	Raw(ctx context.Context, name string) ([]byte, error)
 	// List returns the names that begin with the prefix, in order.
 	List(ctx context.Context, prefix string) ([]string, error)
 	// Remove removes a file, if it is there.

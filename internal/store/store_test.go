@@ -43,7 +43,7 @@ func TestFormats(t *testing.T) {
 
 func TestAllDamageIsNamed(t *testing.T) {
 	f := open(t, t.TempDir())
-	file := seal([]byte("measurements"))
+	file := Seal([]byte("measurements"))
 	for i := range file {
 		flipped := bytes.Clone(file)
 		flipped[i] ^= 1 << (i % 8)

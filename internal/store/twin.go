@@ -10,7 +10,8 @@ import (
 // TwinOf returns the name of a file's second copy.
 func TwinOf(name string) string { return strings.TrimSuffix(name, Ext) + ".copy" + Ext }
 
-// WriteTwin stores two copies of what cannot be computed again and never changes.
+// WriteTwin stores two copies of what cannot be computed again. Where they differ,
+// after a crash, the first is the newer.
 func WriteTwin(ctx context.Context, r Record, name string, data []byte) error {
 	if err := r.Write(ctx, name, data); err != nil {
 		return err
@@ -40,10 +41,12 @@ func ReadTwin(ctx context.Context, r Record, name string, log func(string)) ([]b
 	for i, lost := range errs {
 		if lost != nil {
 			data[i] = data[1-i]
-			if err := r.Write(ctx, names[i], data[i]); err != nil {
+			switch err := r.Write(ctx, names[i], data[i]); {
+			case err == nil:
+				log(fmt.Sprintf("%v; restored it from %s", lost, names[1-i]))
+			case !errors.Is(err, ErrReadOnly):
 				return nil, err
 			}
-			log(fmt.Sprintf("%v; restored it from %s", lost, names[1-i]))
 		}
 	}
 	return data[0], nil

@@ -109,6 +109,10 @@ func damage(t *testing.T, r store.Record) {
 	if got, err := r.Read(t.Context(), "sound"); string(got) != "abc" {
 		t.Errorf("read %q, %v", got, err)
 	}
+	must(t, r.Write(t.Context(), "written", []byte("abc")))
+	if got, err := r.Raw(t.Context(), "written"); string(got) != fmt.Sprintf(sealed, 1, "abc") {
+		t.Errorf("the file is %q, %v", got, err)
+	}
 }
 
 func laterVersion(t *testing.T, r store.Record) {

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/store"
+)
+
+type retryOptions struct {
+	jobOptions
+	wait bool
+}
+
+func newRetryCommand() *cobra.Command {
+	var opts retryOptions
+	cmd := &cobra.Command{
+		Use:   "retry DIR|ID",
+		Short: "Resubmit a job that failed or was cancelled, keeping its finished work",
+		Example: `  sonde retry seir.out --set failures.max_fraction=0.1
+  sonde retry seir-k3x7qa --nats nats://head:4222 --set method.max_solves=8192`,
+		Args: oneArg("a job's folder or id"),
+		RunE: action(func(cmd *cobra.Command, args []string) error {
+			if !opts.namesID(args[0]) {
+				return runRetry(cmd, opts.jobOptions, args[0])
+			}
+			return opts.changeOnCluster(cmd, args[0], opts.wait, func(ctx context.Context, cluster *coordinator.Cluster) error {
+				return cluster.Retry(ctx, args[0], opts.sets)
+			})
+		}),
+	}
+	cmd.Flags().StringArrayVar(&opts.sets, "set", nil, "change a setting under method or failures with `PATH=VALUE`")
+	cmd.Flags().BoolVar(&opts.wait, "wait", false, waitUsage)
+	opts.addWorkFlags(cmd.Flags())
+	return cmd
+}
+
+func runRetry(cmd *cobra.Command, opts jobOptions, dir string) error {
+	file, err := opts.loadFolder(cmd, dir)
+	if err != nil {
+		return err
+	}
+	if err := coordinator.Retry(cmd.Context(), opts.folder, dir, opts.sets, func(line string) { cmd.PrintErrln(line) }); err != nil {
+		return errors.Join(err, opts.folder.Close())
+	}
+	var result *coordinator.Result
+	err = opts.coordinate(cmd, file, func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) (err error) {
+		result, err = c.Run(ctx, job, record)
+		return err
+	})
+	return printResult(cmd, opts, result, err)
+}

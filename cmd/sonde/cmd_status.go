@@ -1,0 +1,86 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/console"
+)
+
+// wants completes "waiting for".
+var wants = map[coordinator.Want]string{
+	coordinator.WantCoordinator:  "a coordinator: none is running; start sonde serve",
+	coordinator.WantWorkers:      "workers: none is connected; start sonde worker",
+	coordinator.WantMeasurements: "measurements; hand them to sonde observe",
+	coordinator.WantTurn:         "its turn: it is queued, and sonde serve runs --max-jobs at once",
+}
+
+func newStatusCommand() *cobra.Command {
+	var opts clusterOptions
+	cmd := &cobra.Command{
+		Use:   "status DIR|ID",
+		Short: "Say how a job is doing, and what it waits for",
+		Example: `  sonde status seir.out
+  sonde status seir-k3x7qa --nats nats://head:4222`,
+		Args: oneArg("a job's folder or id"),
+		RunE: action(func(cmd *cobra.Command, args []string) error { return runStatus(cmd, opts, args[0]) }),
+	}
+	opts.addFlags(cmd.Flags(), "print the status as JSON")
+	return cmd
+}
+
+func runStatus(cmd *cobra.Command, opts clusterOptions, job string) (err error) {
+	var status *coordinator.Status
+	if opts.namesID(job) {
+		err = opts.with(cmd, func(ctx context.Context, cluster *coordinator.Cluster) (err error) {
+			status, err = staffedStatus(ctx, cluster, job)
+			return err
+		})
+	} else {
+		status, err = coordinator.FolderStatus(cmd.Context(), job)
+	}
+	if err != nil {
+		return err
+	}
+	return printAnswer(cmd, opts.json, status, describeStatus(status))
+}
+
+func staffedStatus(ctx context.Context, cluster *coordinator.Cluster, id string) (*coordinator.Status, error) {
+	staff, err := cluster.Staff(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return cluster.Status(ctx, id, staff)
+}
+
+func describeStatus(s *coordinator.Status) string {
+	var b strings.Builder
+	line := func(label, text string) {
+		if text != "" {
+			fmt.Fprintf(&b, "%-13s%s\n", label+":", text)
+		}
+	}
+	line("Job", cmp.Or(s.ID, s.Name))
+	line("State", string(s.State))
+	line("Stage", fmt.Sprintf("%d of %d", s.Stage, s.StageCount))
+	if s.Progress != nil {
+		line("Progress", console.Describe(*s.Progress))
+	}
+	line("Waiting for", wants[s.WaitingFor])
+	line("Error", s.Error)
+	if s.Staff != nil {
+		line("Submitted", s.Submitted.Local().Format(time.DateTime))
+		line("Coordinator", cmp.Or(s.Coordinator, "none"))
+		line("Workers", fmt.Sprintf("%d (slots: %d)", s.Workers, s.Slots))
+	}
+	if s.State == coordinator.Failed || s.State == coordinator.Cancelled || s.State == coordinator.Interrupted {
+		b.WriteString("sonde retry goes on from the work that is kept.\n")
+	}
+	return b.String()
+}

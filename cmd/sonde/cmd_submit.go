@@ -1,0 +1,60 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobfile"
+)
+
+type submitOptions struct {
+	clusterOptions
+	sets []string
+	seed uint64
+	wait bool
+}
+
+func newSubmitCommand() *cobra.Command {
+	opts := submitOptions{clusterOptions: clusterOptions{create: true}}
+	cmd := &cobra.Command{
+		Use:   "submit JOB",
+		Short: "Queue a job on a cluster, and print its id",
+		Example: `  export SONDE_NATS=nats://head:4222
+  id=$(sonde submit examples/seir.yaml)
+  sonde submit examples/nonlinear.yaml --set batch=2 --wait --json`,
+		Args: oneJobFile,
+		RunE: action(func(cmd *cobra.Command, args []string) error { return runSubmit(cmd, opts, args[0]) }),
+	}
+	cmd.Flags().StringArrayVar(&opts.sets, "set", nil, "override the job file with `PATH=VALUE`; the value is YAML")
+	cmd.Flags().Uint64Var(&opts.seed, "seed", 1, "fix all randomness by `N`")
+	cmd.Flags().BoolVar(&opts.wait, "wait", false, "stay until the job stops, and show its log")
+	opts.addFlags(cmd.Flags(), "print the id as JSON; with --wait, the result too")
+	return defaultNATS(cmd)
+}
+
+func runSubmit(cmd *cobra.Command, opts submitOptions, path string) error {
+	file, err := jobfile.Load(path, opts.sets)
+	if err != nil {
+		return err
+	}
+	file.Study.Seed = opts.seed
+	defer coordinator.JobOf(file).Close()
+	return opts.with(cmd, func(ctx context.Context, cluster *coordinator.Cluster) error {
+		id, err := cluster.Submit(ctx, file)
+		switch {
+		case err != nil:
+			return err
+		case !opts.json:
+			_, err = fmt.Fprintln(cmd.OutOrStdout(), id)
+		case opts.wait:
+			cmd.PrintErrln("the job's id is " + id)
+		}
+		if err != nil {
+			return err
+		}
+		return opts.finish(cmd, cluster, id, opts.wait)
+	})
+}
