@@ -212,49 +212,23 @@ func TestTheQueueChangesNothing(t *testing.T) {
 	}
 }
 
-// BenchmarkOverhead runs a job through the library and, from starting the
-// broker to stopping it, over the queue, with a slot for each core.
-func BenchmarkOverhead(b *testing.B) {
-	for _, name := range []string{"nonlinear", "seir"} {
-		b.Run(name, func(b *testing.B) {
-			job := example(b, name)
-			job.Study.Stages = job.Study.Stages[:1]
-			var library, queued time.Duration
-			for b.Loop() {
-				start := time.Now()
-				_, err := oed.Run(b.Context(), job.Study, oed.Options{})
-				must(b, err)
-				library += time.Since(start)
-
-				start = time.Now()
-				c, stop := staffed(b, job, runtime.GOMAXPROCS(0))
-				farm, err := c.Open(b.Context(), job)
-				must(b, err)
-				_, err = oed.Run(b.Context(), job.Study, oed.Options{Executor: farm})
-				must(b, err)
-				farm.Close()
-				stop()
-				queued += time.Since(start)
-			}
-			b.ReportMetric(library.Seconds()/float64(b.N), "library-s")
-			b.ReportMetric(queued.Seconds()/library.Seconds(), "queue/library")
-		})
+func TestScoreRowsSpreadOverEverySlot(t *testing.T) {
+	var cs costs
+	req := &oed.Request{Spec: oed.Spec{Op: oed.OpScore}, Rows: counting(1, 2), Designs: counting(1, 1)}
+	cs.measure(req, &oed.Response{Rows: counting(1, 4)}, 2*time.Millisecond)
+	for slots, want := range map[int]int{8: 8, 64: 1, 1000: 1} {
+		if got := cs.partSize(req, 64, slots); got != want {
+			t.Errorf("64 rows on %d slots go in parts of %d, want %d", slots, got, want)
+		}
 	}
 }
 
-// BenchmarkBusySlots farms solves that sleep 50 ms over 64 slots.
-func BenchmarkBusySlots(b *testing.B) {
-	const slots, rows = 64, 2048
-	var busy atomic.Int64
-	farm := farmFor(b, func(design, params, out []float64) error {
-		start := time.Now()
-		time.Sleep(50 * time.Millisecond)
-		busy.Add(int64(time.Since(start)))
-		return product(design, params, out)
-	}, slots)
-	for b.Loop() {
-		_, err := farm.Do(b.Context(), solves(counting(rows, 2), nil))
-		must(b, err)
+func TestAQuickStandInSaysNothingOfTheTrueModel(t *testing.T) {
+	var cs costs
+	reduced := solves(counting(1, 2), nil)
+	reduced.Reduction = &forward.Reduction{}
+	cs.measure(reduced, &oed.Response{Rows: counting(1, 1)}, time.Microsecond)
+	if got := cs.partSize(solves(counting(1, 2), nil), 2048, 8); got != 1 {
+		t.Errorf("%d true solves of unknown cost in a part", got)
 	}
-	b.ReportMetric(100*float64(busy.Load())/float64(slots*b.Elapsed()), "%busy")
 }
