@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -20,6 +21,7 @@ const (
 	codeNoResources    jetstream.ErrorCode = 10023
 	codeMemoryFull     jetstream.ErrorCode = 10028
 	codeStorageFull    jetstream.ErrorCode = 10047
+	codeStoreFailed    jetstream.ErrorCode = 10077
 	codeNoPeers        jetstream.ErrorCode = 10005
 	codeStreamOffline  jetstream.ErrorCode = 10118
 	codeCopyInProgress jetstream.ErrorCode = 10158
@@ -31,6 +33,9 @@ func hasCode(err error, codes ...jetstream.ErrorCode) bool {
 }
 
 func brokerFull(err error) bool {
+	if hasCode(err, codeStoreFailed) { // only its text tells a limit or a full disk from a shutdown
+		return strings.Contains(err.Error(), "exceeded") || strings.Contains(err.Error(), "no space")
+	}
 	return hasCode(err, codeAccountFull, codeNoResources, codeMemoryFull, codeStorageFull)
 }
 
