@@ -1,6 +1,6 @@
 GOLANGCI_LINT ?= golangci-lint
 
-.PHONY: build test lint bench studies clean
+.PHONY: build test lint bench studies clean dashboard lint-deploy test-deploy test-cluster programs
 
 build:
 	go build -o bin/sonde ./cmd/sonde
@@ -21,6 +21,34 @@ bench:
 STUDY ?= .
 studies:
 	go test ./acceptance -v -timeout 4h -run '$(STUDY)' -study
+
+# deploy/ is a module of its own, for tools and tests. Helm and the Kubernetes
+# types are large, and compile faster without optimisation.
+IN_DEPLOY = cd deploy && PATH="$(CURDIR)/bin/static:$(CURDIR)/bin:$$PATH" GOFLAGS="$$(go env GOFLAGS) '-gcflags=all=-N -l -dwarf=false'"
+
+dashboard:
+	$(IN_DEPLOY) go run ./dashboard > dashboard.tmp && mv dashboard.tmp ../charts/sonde/files/dashboard.json
+
+bin/helm: deploy/go.mod
+	$(IN_DEPLOY) go build -ldflags='-s -w' -o ../bin/helm helm.sh/helm/v4/cmd/helm
+	touch $@
+
+# Without libc, for images that hold nothing else.
+programs:
+	CGO_ENABLED=0 go build -ldflags='-s -w' -o bin/static/ ./cmd/sonde github.com/nats-io/nats-server/v2
+
+lint-deploy:
+	$(IN_DEPLOY) $(GOLANGCI_LINT) run ./...
+
+# The chart, the dashboard and the alert rules. Needs promtool and openssl.
+test-deploy: bin/helm programs
+	promtool check rules --lint-fatal charts/sonde/files/alerts.yaml
+	promtool test rules deploy/alerts_test.yaml
+	$(IN_DEPLOY) go test -count=1 -vet=off ./chart ./dashboard
+
+# docker-compose.yml, on images built here. Needs Linux, Docker, Compose and prometheus.
+test-cluster: programs
+	$(IN_DEPLOY) go test -count=1 -vet=off -v ./cluster
 
 clean:
 	rm -rf bin

@@ -1,0 +1,1 @@
+auth: {token: 12e3f-a-token-that-looks-like-a-number}
