@@ -297,7 +297,12 @@ func TestALaterVersionIsLeftAlone(t *testing.T) {
 	r.run(t, record)
 	for _, pattern := range []string{"step-*", "part-*", "measured-1.copy*", "solves-*"} {
 		dir := copyOf(t, sound)
-		must(t, os.Remove(filepath.Join(dir, checkpointFile("stage-002-plan"))))
+		if pattern == "solves-*" { // they are read only for a step that is done again
+			steps, _ := filepath.Glob(filepath.Join(dir, "step-*"))
+			for _, step := range steps {
+				must(t, os.Remove(step))
+			}
+		}
 		paths, _ := filepath.Glob(filepath.Join(dir, pattern))
 		const later = "sonde-record 2 sha256:00\nnew"
 		for _, path := range paths {

@@ -30,11 +30,15 @@ func undisturbed(t *testing.T) coordinator.Result {
 	return calmRod.result
 }
 
-// halfway submits servedRod, and takes its worker away in the first map.
-func (s *site) halfway(leader *daemon) (id string) {
+// halfway submits servedRod, and takes its worker away in the first map. The leader
+// gets any signals just before, while it has work in hand that is not yet written.
+func (s *site) halfway(leader *daemon, signals ...os.Signal) (id string) {
 	w := s.worker()
 	id = s.submit(servedRod)
 	leader.await(`layer 1, .* Hellinger`)
+	for _, signal := range signals {
+		must(s.t, leader.Process.Signal(signal))
+	}
 	w.end(syscall.SIGTERM)
 	if strings.Contains(leader.said(), ": done") {
 		s.t.Fatal("the job is too short to disturb")
@@ -82,8 +86,7 @@ func TestAStandbyTakesOver(t *testing.T) {
 func TestAFrozenCoordinatorWritesNothing(t *testing.T) {
 	s := newSite(t, 1)
 	leader, standby := s.pair()
-	id := s.halfway(leader)
-	must(t, leader.Process.Signal(syscall.SIGSTOP))
+	id := s.halfway(leader, syscall.SIGSTOP)
 	s.expectFinishedBy(standby, id)
 
 	nc, err := nats.Connect(s.url)
