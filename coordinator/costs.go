@@ -18,6 +18,9 @@ const (
 	// longestPart bounds the work that is lost with a worker, and the time for
 	// which slots wait on the last part of a request.
 	longestPart = 200 * time.Millisecond
+	// partPerSlot lengthens that with many slots, so that together they ask the
+	// coordinator for about a thousand parts a second at most.
+	partPerSlot = time.Millisecond
 	// widestPart is the bytes that the rows of a task or an answer should stay
 	// within. It leaves room for the rest of the message.
 	widestPart = queue.MaxInline * 3 / 4
@@ -118,7 +121,8 @@ func (cs *costs) partSize(req *oed.Request, left, slots int) int {
 	bytes := n * 8 * max(float64(req.Rows.RawMatrix().Cols), cells*c.answers)
 
 	// Equal parts in whole rounds of the slots end together.
-	rounds := math.Ceil(max(seconds/longestPart.Seconds(), bytes/widestPart) / float64(slots))
+	longest := max(longestPart, time.Duration(slots)*partPerSlot)
+	rounds := math.Ceil(max(seconds/longest.Seconds(), bytes/widestPart) / float64(slots))
 	parts := rounds * float64(slots)
 	if measured {
 		parts = min(parts, max(math.Floor(seconds/shortestPart.Seconds()), math.Ceil(bytes/widestPart)))

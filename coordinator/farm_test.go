@@ -183,6 +183,7 @@ func TestPartSize(t *testing.T) {
 		{"worth two slots of eight", 2 * time.Microsecond, 1, 300, 8, 150},
 		{"one part for each slot", 10 * time.Microsecond, 1, 20000, 2, 10000},
 		{"parts of a fifth of a second", 50 * time.Millisecond, 1, 2048, 64, 4},
+		{"longer ones for many slots", 50 * time.Millisecond, 1, 40000, 1000, 20},
 		{"slow rows go alone", time.Hour, 1, 2048, 64, 1},
 		{"answers must fit a message", time.Nanosecond, 1000, 960, 1, 96},
 	} {

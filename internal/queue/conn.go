@@ -87,6 +87,8 @@ func Connect(cfg Config) (*Conn, error) {
 	opts = append(opts,
 		nats.Name("sonde"),
 		nats.MaxReconnects(-1),
+		// Each slot has an inbox, and by default the collector would scan 512 KiB of each.
+		nats.SyncQueueLen(maxRoutes),
 		nats.ReconnectWait(c.beat/4),
 		nats.ReconnectJitter(c.beat/4, c.beat/4),
 		nats.PingInterval(patience*c.beat/3), // the third that goes unanswered ends the connection

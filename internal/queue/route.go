@@ -13,6 +13,9 @@ type route string
 // anyWorker is the route that every worker serves.
 const anyWorker route = "workers"
 
+// maxRoutes bounds the routes of one worker, whose presence must stay small.
+const maxRoutes = 256
+
 var keyPattern = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 
 // routeOf returns the route of a key. The empty key leads to any worker.

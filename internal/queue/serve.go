@@ -55,6 +55,9 @@ func (c *Conn) Serve(ctx context.Context, slots int, grace time.Duration, handle
 	work, stopWork := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopWork()
 	w := &crew{conn: c, handle: handle, origins: newOrigins(work, c), routes: []route{anyWorker}, work: work}
+	if len(keys) >= maxRoutes {
+		return fmt.Errorf("a worker can serve %d routing keys, not %d", maxRoutes-1, len(keys))
+	}
 	for _, key := range keys {
 		on, err := routeOf(key)
 		if err != nil {
