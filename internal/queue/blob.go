@@ -186,7 +186,9 @@ func (c *Conn) getBlob(ctx context.Context, session, name string) (data []byte, 
 		if c.Health() == nil {
 			stalls++
 		}
-		return (c.away(err) || errors.Is(err, os.ErrDeadlineExceeded)) && stalls < patience
+		// Any replica may answer for an object, also one that has yet to store it.
+		behind := errors.Is(err, jetstream.ErrObjectNotFound) && c.nc.ConnectedClusterName() != "" && stalls < patience/2
+		return (behind || c.away(err) || errors.Is(err, os.ErrDeadlineExceeded)) && stalls < patience
 	})
 	if err != nil {
 		return nil, fmt.Errorf("fetch blob %.80s: %w", name, err)
