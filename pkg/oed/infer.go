@@ -119,7 +119,7 @@ func (r *runner) metropolis(ctx context.Context, draws int) (z dense.Matrix, acc
 // after the stage's experiments gave the data. It makes no solve, and nothing
 // corrects it. The problem must be the one that the map was built for.
 func (j *JointMap) Posterior(p *Problem, design, data []float64, n int, seed uint64) (*mat.Dense, error) {
-	np := len(p.Parameters)
+	np, data := len(p.Parameters), p.toNoiseScale(slices.Clone(data))
 	if err := p.validateDesigns(j.Stage, [][]float64{design}); err != nil {
 		return nil, badInput(err)
 	}
@@ -132,5 +132,5 @@ func (j *JointMap) Posterior(p *Problem, design, data []float64, n int, seed uin
 	if j.Prior != nil {
 		z, _ = j.Prior.Forward(z)
 	}
-	return dense.Gonum(p.parameters(z.RawMatrix())), nil
+	return dense.Gonum(new(p.prepared()).parameters(z.RawMatrix())), nil
 }

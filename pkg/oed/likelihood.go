@@ -1,60 +1,126 @@
 package oed
 
 import (
+	"fmt"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/sonde-oed/sonde/internal/dense"
 )
 
 // A likelihood is the noise model. Its methods take the design, predictions and
-// data of any number of experiments.
+// data of any number of experiments. It belongs to one goroutine.
 type likelihood struct {
 	*Problem
-	logSD []float64
+	// relative says that some deviation depends on the prediction.
+	relative bool
+	sd, work []float64
+	// partial holds the noise's roots for experiments that lack some observations.
+	partial map[string]root
 }
 
 func (p *Problem) likelihood() *likelihood {
-	l := &likelihood{Problem: p}
-	for _, o := range p.Observations {
-		l.logSD = append(l.logSD, math.Log(o.Noise.SD))
+	return &likelihood{Problem: p, relative: slices.ContainsFunc(p.Observations, func(o Observation) bool { return o.Noise.Relative > 0 })}
+}
+
+// at returns the standard deviation of the noise for one experiment's design.
+func (n *Noise) at(design []float64, predicted float64) float64 {
+	sd := n.SD
+	if n.SDAt != nil {
+		if sd = n.SDAt(design); sd < 0 {
+			return math.NaN()
+		}
 	}
-	return l
+	if n.Relative > 0 {
+		return max(math.Hypot(sd, n.Relative*predicted), 1e-150)
+	}
+	return sd
 }
 
 // deviations writes to sd the noise's standard deviation in each observation.
-func (l *likelihood) deviations(sd, _, _ []float64) {
-	for j := range sd {
-		sd[j] = l.Observations[j%len(l.Observations)].Noise.SD
+func (l *likelihood) deviations(sd, design, predicted []float64) {
+	ne, no := len(l.Design), len(l.Observations)
+	for j := 0; j < len(sd); j, design = j+no, design[ne:] {
+		for o := range no {
+			sd[j+o] = l.Observations[o].Noise.at(design[:ne], predicted[j+o])
+		}
+	}
+}
+
+// scratchDeviations is like deviations, in memory that lasts until the next call.
+func (l *likelihood) scratchDeviations(design, predicted []float64) []float64 {
+	l.sd = slices.Grow(l.sd[:0], len(predicted))[:len(predicted)]
+	l.deviations(l.sd, design, predicted)
+	return l.sd
+}
+
+// eachExperiment multiplies each experiment's part of x by a lower triangular matrix.
+func eachExperiment(lower dense.Matrix, x []float64) {
+	for j := 0; lower.Rows > 0 && j < len(x); j += lower.Rows {
+		apply(lower, x[j:])
 	}
 }
 
 // whiten turns residuals into independent standard normal ones, in place.
-func (l *likelihood) whiten(residuals, _, _ []float64) {
-	for j := range residuals {
-		residuals[j] /= l.Observations[j%len(l.Observations)].Noise.SD
-	}
+func (l *likelihood) whiten(residuals, design, predicted []float64) {
+	floats.Div(residuals, l.scratchDeviations(design, predicted))
+	eachExperiment(l.noiseRoot.inverse, residuals)
 }
 
 // simulate writes to data the predictions plus noise, which is made from the
 // standard normal eps and widened by a factor.
-func (l *likelihood) simulate(data, _, predicted, eps []float64, widen float64) {
-	for j, g := range predicted {
-		data[j] = g + widen*l.Observations[j%len(l.Observations)].Noise.SD*eps[j]
+func (l *likelihood) simulate(data, design, predicted, eps []float64, widen float64) {
+	copy(data, eps)
+	eachExperiment(l.noiseRoot.lower, data)
+	for j, sd := range l.scratchDeviations(design, predicted) {
+		data[j] = predicted[j] + widen*sd*data[j]
 	}
+}
+
+// rootFor returns the root of the noise's correlation among the observations that
+// one experiment's data have.
+func (l *likelihood) rootFor(data []float64) root {
+	if l.NoiseCorrelation == nil || !slices.ContainsFunc(data, math.IsNaN) {
+		return l.noiseRoot
+	}
+	rows := slices.DeleteFunc(indices(len(data)), func(o int) bool { return math.IsNaN(data[o]) })
+	key := fmt.Sprint(rows)
+	if l.partial == nil {
+		l.partial = map[string]root{}
+	}
+	if _, ok := l.partial[key]; !ok {
+		l.partial[key], _ = newRoot(l.NoiseCorrelation, rows) // a part of a valid matrix is valid
+	}
+	return l.partial[key]
 }
 
 // misfit returns the squared norm of the whitened residual, and the logarithm of
 // the likelihood's normalising factor. It skips missing data. Where a prediction
 // failed, the misfit is +Inf.
-func (l *likelihood) misfit(data, _, predicted []float64) (chi2, logScale float64) {
-	for j, d := range data {
-		if o := j % len(l.Observations); !math.IsNaN(d) {
-			r := (d - predicted[j]) / l.Observations[o].Noise.SD
-			chi2 += r * r
-			logScale -= l.logSD[o] + logRootTwoPi
+func (l *likelihood) misfit(data, design, predicted []float64) (chi2, logScale float64) {
+	sd, no := l.scratchDeviations(design, predicted), len(l.Observations)
+	volume := 1.0 // a product of deviations, so that few logarithms are taken
+	for first := 0; first < len(data); first += no {
+		l.work = l.work[:0]
+		for j := first; j < first+no; j++ {
+			if math.IsNaN(data[j]) {
+				continue
+			}
+			l.work = append(l.work, (data[j]-predicted[j])/sd[j])
+			if volume *= sd[j]; volume < 1e-100 || volume > 1e100 {
+				logScale, volume = logScale-math.Log(volume), 1
+			}
 		}
+		r := l.rootFor(data[first:][:no])
+		apply(r.inverse, l.work)
+		for _, v := range l.work {
+			chi2 += v * v
+		}
+		logScale -= r.logDet + float64(len(l.work))*logRootTwoPi
 	}
-	if math.IsNaN(chi2) {
+	if logScale -= math.Log(volume); !finite(chi2 + logScale) {
 		return math.Inf(1), 0
 	}
 	return chi2, logScale
@@ -74,31 +140,3 @@ func (l *likelihood) tempered(data, design, predicted []float64, beta, logBeta f
 }
 
 const logRootTwoPi = 0.918938533204672741780329736406
-
-// factors returns matrices whose product left·right holds the log likelihood of
-// each row of data (the columns) under each row of predictions (the rows). Any
-// term that depends on the data alone is in right's last row, and any that
-// depends on the prediction alone in left's last but one column.
-func (l *likelihood) factors(_ []float64, predicted, data dense.Matrix, centre []float64) (left, right dense.Matrix) {
-	n := predicted.Cols
-	left, right = dense.New(predicted.Rows, n+2), dense.New(data.Rows, n+2)
-	sd := make([]float64, n)
-	l.deviations(sd, nil, nil)
-	whiten := func(row, x []float64) (logDensity float64) {
-		for j, v := range x {
-			row[j] = (v - centre[j]) / sd[j]
-			logDensity -= row[j] * row[j] / 2
-		}
-		return logDensity
-	}
-	for i := range left.Rows {
-		row := dense.Row(left, i)
-		row[n], row[n+1] = whiten(row, dense.Row(predicted, i)), 1
-	}
-	_, logScale := l.misfit(centre, nil, centre)
-	for i := range right.Rows {
-		row := dense.Row(right, i)
-		row[n], row[n+1] = 1, whiten(row, dense.Row(data, i))+logScale
-	}
-	return left, dense.Transpose(right)
-}

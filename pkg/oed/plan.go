@@ -3,6 +3,7 @@ package oed
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -105,6 +106,6 @@ func (r *runner) simulate(ctx context.Context, design []float64) ([]Values, erro
 		return nil, r.failure("at the truth")
 	}
 	data := make([]float64, predicted.Cols)
-	r.study.likelihood().simulate(data, design, predicted.Data, qmc.Normal(1, len(data), r.seed(seedNoise)).RawRowView(0), 1)
-	return perExperiment(r.study.ObservationNames(), data), nil
+	r.study.likelihood().simulate(data, design, r.study.toNoiseScale(slices.Clone(predicted.Data)), qmc.Normal(1, len(data), r.seed(seedNoise)).RawRowView(0), 1)
+	return perExperiment(r.study.ObservationNames(), r.study.rescale(data, math.Exp)), nil
 }

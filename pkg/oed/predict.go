@@ -9,18 +9,6 @@ import (
 	"github.com/sonde-oed/sonde/internal/dense"
 )
 
-// parameters returns the parameters at each row of standard normal coordinates.
-func (p *Problem) parameters(z dense.Matrix) dense.Matrix {
-	m := dense.New(z.Rows, z.Cols)
-	for i := range z.Rows {
-		row := dense.Row(m, i)
-		for k, v := range dense.Row(z, i) {
-			row[k] = p.Parameters[k].Prior.FromNormal(v)
-		}
-	}
-	return m
-}
-
 // predict returns the predictions for each row of z, at the experiments in the
 // same row of designs. Those that failed are NaN.
 func (s *scene) predict(designs, z dense.Matrix) dense.Matrix {
@@ -32,6 +20,7 @@ func (s *scene) predict(designs, z dense.Matrix) dense.Matrix {
 	for i := range z.Rows {
 		solver.solve(dense.Row(designs, i), dense.Row(params, i), dense.Row(out, i))
 	}
+	s.toNoiseScale(out.Data)
 	return out
 }
 
@@ -138,7 +127,7 @@ func (s *scene) history() (designs, data []float64) {
 		row := dense.Row(h, i)
 		designs, data = append(designs, row[:len(s.Design)]...), append(data, row[len(s.Design):]...)
 	}
-	return designs, data
+	return designs, s.toNoiseScale(data)
 }
 
 // weigh returns the predictions of the particles at the designs, and the

@@ -3,6 +3,8 @@ package oed
 import (
 	"errors"
 	"math"
+
+	"gonum.org/v1/gonum/mathext"
 )
 
 // A Prior is the distribution of one parameter before any experiment.
@@ -49,3 +51,105 @@ func normalCDF(z float64) float64 { return math.Erfc(-z/math.Sqrt2) / 2 }
 func finite(x float64) bool { return x-x == 0 }
 
 func positive(x float64) bool { return x > 0 && finite(x) }
+
+// LogNormal is the prior whose logarithm is Gaussian, with mean Mu and standard
+// deviation Sigma.
+type LogNormal struct{ Mu, Sigma float64 }
+
+// FromNormal implements Prior.
+func (l LogNormal) FromNormal(z float64) float64 { return math.Exp(l.Mu + l.Sigma*z) }
+
+// Validate implements Prior.
+func (l LogNormal) Validate() error {
+	if !positive(l.Sigma) || !positive(l.FromNormal(-8)) || !positive(l.FromNormal(8)) {
+		return errors.New("a log-normal prior needs a sigma above 0; mu and sigma are those of the logarithm")
+	}
+	return nil
+}
+
+// LogUniform is the prior whose logarithm is flat between those of its bounds.
+type LogUniform struct{ Low, High float64 }
+
+// FromNormal implements Prior.
+func (l LogUniform) FromNormal(z float64) float64 {
+	return min(l.Low*math.Pow(l.High/l.Low, normalCDF(z)), l.High)
+}
+
+// Validate implements Prior.
+func (l LogUniform) Validate() error {
+	if !positive(l.Low) || !positive(l.High/l.Low-1) {
+		return errors.New("a log-uniform prior needs finite bounds above 0, the lower one first")
+	}
+	return nil
+}
+
+// TruncatedNormal is a Gaussian cut off at two bounds, which may be infinite. Mean
+// and SD are those before the cut.
+type TruncatedNormal struct{ Mean, SD, Low, High float64 }
+
+// FromNormal implements Prior.
+func (t TruncatedNormal) FromNormal(z float64) float64 {
+	// Each tail is worked out from its own side, where it keeps its digits.
+	a, b, below, above := (t.Low-t.Mean)/t.SD, (t.High-t.Mean)/t.SD, normalCDF(z), normalCDF(-z)
+	var x float64
+	if p := above*normalCDF(a) + below*normalCDF(b); p < 0.5 {
+		x = mathext.NormalQuantile(max(p, 1e-300))
+	} else {
+		x = -mathext.NormalQuantile(max(above*normalCDF(-a)+below*normalCDF(-b), 1e-300))
+	}
+	return min(max(t.Mean+t.SD*x, t.Low), t.High)
+}
+
+// Validate implements Prior.
+func (t TruncatedNormal) Validate() error {
+	if !finite(t.Mean) || !positive(t.SD) || !(t.Low < t.High) || t.Low > t.Mean+30*t.SD || t.High < t.Mean-30*t.SD {
+		return errors.New("a truncated normal prior needs a finite mean, an sd above 0, and rising bounds that leave something within 30 sd of the mean")
+	}
+	return nil
+}
+
+// Beta is the beta distribution, stretched from [0, 1] to an interval.
+type Beta struct{ Alpha, Beta, Low, High float64 }
+
+// FromNormal implements Prior.
+func (b Beta) FromNormal(z float64) float64 { return b.fromLine(b.onLine(z)) }
+
+// Validate implements Prior.
+func (b Beta) Validate() error {
+	if !sane(b.Alpha) || !sane(b.Beta) || !positive(b.High-b.Low) {
+		return errors.New("a beta prior needs an alpha and a beta between 0.001 and a million, and finite bounds, the lower one first")
+	}
+	return nil
+}
+
+func logistic(t float64) float64 { return 1 / (1 + math.Exp(-t)) }
+
+func (b Beta) onLine(z float64) float64 {
+	return solveTails(z, func(t float64) float64 { return mathext.RegIncBeta(b.Alpha, b.Beta, logistic(t)) },
+		func(t float64) float64 { return mathext.RegIncBeta(b.Beta, b.Alpha, logistic(-t)) })
+}
+
+func (b Beta) fromLine(t float64) float64 { return min(b.Low+(b.High-b.Low)*logistic(t), b.High) }
+
+// Gamma is the gamma distribution, whose mean is Shape·Scale.
+type Gamma struct{ Shape, Scale float64 }
+
+// FromNormal implements Prior.
+func (g Gamma) FromNormal(z float64) float64 { return g.fromLine(g.onLine(z)) }
+
+// Validate implements Prior.
+func (g Gamma) Validate() error {
+	if !sane(g.Shape) || !positive(g.Scale) {
+		return errors.New("a gamma prior needs a shape between 0.001 and a million, and a scale above 0")
+	}
+	return nil
+}
+
+func (g Gamma) onLine(z float64) float64 {
+	return solveTails(z, func(t float64) float64 { return mathext.GammaIncReg(g.Shape, math.Exp(t)) },
+		func(t float64) float64 { return mathext.GammaIncRegComp(g.Shape, math.Exp(t)) })
+}
+
+func (g Gamma) fromLine(t float64) float64 { return g.Scale * math.Exp(t) }
+
+func sane(shape float64) bool { return shape >= 1e-3 && shape <= 1e6 }

@@ -56,10 +56,10 @@ func (s *solver) call(designs [][]float64, params []float64, out [][]float64) {
 		}
 		s.tally.Retries++
 	}
-	first := -1
+	first, reason := -1, ""
 	for i, o := range slices.Backward(out) {
-		if err != nil || !dense.Finite(o) {
-			first = i
+		if why := s.fault(o, err); why != "" {
+			first, reason = i, why
 			for j := range o {
 				o[j] = math.NaN()
 			}
@@ -68,11 +68,23 @@ func (s *solver) call(designs [][]float64, params []float64, out [][]float64) {
 	if first < 0 {
 		return
 	}
-	reason := "the output is not finite"
-	if err != nil {
-		reason = err.Error()
-	}
 	s.tally.Add(Tally{Failed: 1, Failures: []Failure{{slices.Clone(designs[first]), slices.Clone(params), reason}}})
+}
+
+// fault says why the output of one experiment cannot be used, if it cannot.
+func (s *solver) fault(out []float64, err error) string {
+	if err != nil {
+		return err.Error()
+	}
+	if !dense.Finite(out) {
+		return "the output is not finite"
+	}
+	for o := 0; !s.req.Snapshot && o < len(out); o++ {
+		if s.Observations[o].Noise.Log && out[o] <= 0 {
+			return s.Observations[o].Name + " is not above 0, but its noise is in the logarithm"
+		}
+	}
+	return ""
 }
 
 // solveRows answers OpSolve.

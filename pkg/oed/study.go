@@ -8,6 +8,14 @@ type Problem struct {
 	Parameters   []Parameter
 	Design       []Variable
 	Observations []Observation
+	// PriorCorrelation, if set, is the correlation matrix of the standard normal
+	// variables behind the priors. For normal priors it is that of the parameters.
+	PriorCorrelation [][]float64
+	// NoiseCorrelation, if set, is the correlation matrix of one experiment's noise.
+	// The noise of different experiments is independent.
+	NoiseCorrelation [][]float64
+
+	priorRoot, noiseRoot root
 }
 
 // A Parameter is an unknown of the model.
@@ -38,6 +46,14 @@ type Observation struct {
 type Noise struct {
 	// SD is the standard deviation.
 	SD float64
+	// SDAt, if set, gives SD for the design of one experiment. It must be safe for
+	// concurrent use.
+	SDAt func(design []float64) float64
+	// Relative adds (Relative × prediction)² to the variance.
+	Relative float64
+	// Log makes the noise Gaussian in the logarithm of a positive observation, and
+	// SD that of the logarithm.
+	Log bool
 }
 
 // A Box holds the range of each design variable in one experiment.

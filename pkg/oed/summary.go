@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -141,12 +140,7 @@ func (r *runner) judgePosterior(ctx context.Context, p *Posterior, s weightedSam
 
 // rowName names row j of the history as the user knows it.
 func (r *runner) rowName(j int) string {
-	var values []string
-	for _, v := range named(slices.Concat(r.study.DesignNames(), r.study.ObservationNames()), r.known.History.RawRowView(j)) {
-		if finite(v.Value) {
-			values = append(values, fmt.Sprintf("%s=%g", v.Name, v.Value))
-		}
-	}
+	values := named(slices.Concat(r.study.DesignNames(), r.study.ObservationNames()), r.known.History.RawRowView(j))
 	source := "the job's data"
 	for stage, rows := range r.rowsByStage {
 		if stage > 0 {
@@ -157,5 +151,5 @@ func (r *runner) rowName(j int) string {
 		}
 		j -= rows
 	}
-	return fmt.Sprintf("row %d of %s (%s)", j+1, source, strings.Join(values, " "))
+	return fmt.Sprintf("row %d of %s (%s)", j+1, source, values.equations())
 }

@@ -70,9 +70,8 @@ func (r *runner) boxes(stage Stage) []Box {
 // surrogateSpace returns a space that covers every stage and earlier experiment.
 func (r *runner) surrogateSpace() polynomial.Space {
 	space := polynomial.Space{Outputs: len(r.study.Observations)}
-	for _, m := range r.study.Parameters {
-		_, flat := m.Prior.(Uniform)
-		space.Flat = append(space.Flat, flat)
+	for k := range r.study.Parameters {
+		space.Flat = append(space.Flat, r.study.flat(k))
 	}
 	boxes := r.boxes(slices.Concat(r.study.Stages...))
 	for k := range r.study.Design {
@@ -150,7 +149,8 @@ func (r *runner) recall(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	t.outputs = resp.Rows.RawMatrix()
+	t.outputs = dense.Stack(resp.Rows.RawMatrix())
+	r.study.toNoiseScale(t.outputs.Data)
 	t.batch = t.finite(0, t.z.Rows)
 	return nil
 }
@@ -254,7 +254,12 @@ func (r *runner) solveBatch(ctx context.Context, stage Stage, skip, fitted, held
 func (r *runner) solve(ctx context.Context, req *Request) (dense.Matrix, error) {
 	req.Op, req.Reduction = OpSolve, r.known.Reduction
 	r.Spent += req.Rows.RawMatrix().Rows
-	return r.do(ctx, req)
+	answer, err := r.do(ctx, req)
+	if !req.Snapshot {
+		answer = dense.Stack(answer) // the executor may have kept its own
+		r.study.toNoiseScale(answer.Data)
+	}
+	return answer, err
 }
 
 // fromPrior takes standard normal points to samples of the stage's prior.

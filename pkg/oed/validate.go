@@ -53,9 +53,15 @@ func (p *Problem) validate() error {
 		}
 	}
 	for _, o := range p.Observations {
-		if !positive(o.Noise.SD) {
-			return fmt.Errorf("observation %s needs a noise sd above 0", o.Name)
+		if err := p.validateNoise(o.Noise); err != nil {
+			return fmt.Errorf("observation %s %w", o.Name, err)
 		}
+	}
+	if err := validateCorrelation(p.PriorCorrelation, len(p.Parameters), "parameter"); err != nil {
+		return fmt.Errorf("the priors' correlation matrix: %w", err)
+	}
+	if err := validateCorrelation(p.NoiseCorrelation, len(p.Observations), "observation"); err != nil {
+		return fmt.Errorf("the noise's correlation matrix: %w", err)
 	}
 	for _, names := range [][]string{p.ParameterNames(), p.DesignNames(), p.ObservationNames()} {
 		seen := map[string]bool{"": true}
@@ -65,6 +71,37 @@ func (p *Problem) validate() error {
 			}
 			seen[name] = true
 		}
+	}
+	return nil
+}
+
+func (p *Problem) validateNoise(n Noise) error {
+	if n.Relative != 0 && (n.Log || !positive(n.Relative)) {
+		return errors.New("can have relative noise only above 0, and not in its logarithm")
+	}
+	if n.SDAt == nil {
+		return n.validateAt(p, nil)
+	}
+	// A function can only be tried: on a grid, or on points that reach the faces.
+	whole := p.Batch(1)
+	points, _ := spread(whole.free(), 1)
+	for _, u := range points {
+		if err := n.validateAt(p, whole.design(nil, u)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// validateAt checks the standard deviation at a design, which is nil if it does not matter.
+func (n Noise) validateAt(p *Problem, design []float64) error {
+	sd, where := n.SD, ""
+	if n.SDAt != nil {
+		sd = n.SDAt(design)
+		where = fmt.Sprintf(", but it is %g at %s", sd, named(p.DesignNames(), design).equations())
+	}
+	if !positive(sd) && (sd != 0 || n.Relative == 0) {
+		return errors.New("needs a noise sd above 0" + where)
 	}
 	return nil
 }
@@ -89,7 +126,7 @@ func (s *Study) validatePlan() error {
 		}
 	}
 	for i, e := range s.Data {
-		if err := s.validateExperiment(e); err != nil {
+		if err := s.ValidateExperiment(e); err != nil {
 			return fmt.Errorf("experiment %d: %w", i+1, err)
 		}
 	}
@@ -101,7 +138,7 @@ func (s *Study) validatePlan() error {
 			return fmt.Errorf("stage %d is measured, but has no experiment", k+1)
 		}
 		for i, e := range experiments {
-			if err := s.validateExperiment(e); err != nil {
+			if err := s.ValidateExperiment(e); err != nil {
 				return fmt.Errorf("stage %d, experiment %d: %w", k+1, i+1, err)
 			}
 		}
@@ -115,13 +152,19 @@ func (s *Study) validatePlan() error {
 	return nil
 }
 
-func (p *Problem) validateExperiment(e Experiment) error {
+// ValidateExperiment says what is wrong with an experiment on the problem, if anything.
+func (p *Problem) ValidateExperiment(e Experiment) error {
 	if len(e.Design) != len(p.Design) || len(e.Data) != len(p.Observations) || !dense.Finite(e.Design) {
 		return fmt.Errorf("it needs %d finite design values and %d observations", len(p.Design), len(p.Observations))
 	}
 	for o, d := range e.Data {
 		if math.IsInf(d, 0) {
 			return fmt.Errorf("%s is infinite", p.Observations[o].Name)
+		}
+		if noise := p.Observations[o].Noise; noise.Log && d <= 0 {
+			return fmt.Errorf("%s is %g, but its noise is in the logarithm, so it must be above 0", p.Observations[o].Name, d)
+		} else if err := noise.validateAt(p, e.Design); err != nil {
+			return fmt.Errorf("%s %w", p.Observations[o].Name, err)
 		}
 	}
 	return nil
@@ -164,6 +207,7 @@ const solvesWithoutSurrogate = 10_000_000
 // does not depend on the work itself.
 func (s *Study) withDefaults() *Study {
 	c := *s
+	c.Problem = c.prepared()
 	if c.Criterion == "" {
 		c.Criterion = D
 	}

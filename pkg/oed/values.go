@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"math"
+	"strings"
 )
 
 // A Value is a named number.
@@ -74,4 +76,15 @@ func named(names []string, x []float64) Values {
 		vs[i] = Value{name, x[i]}
 	}
 	return vs
+}
+
+// equations writes the values that are not missing as NAME=VALUE.
+func (vs Values) equations() string {
+	var parts []string
+	for _, v := range vs {
+		if !math.IsNaN(v.Value) {
+			parts = append(parts, fmt.Sprintf("%s=%v", v.Name, v.Value))
+		}
+	}
+	return strings.Join(parts, " ")
 }

@@ -89,11 +89,7 @@ func (p *planner) judgeScore(s Score, e estimate, surrogate bracket) {
 
 // describe says at which input the model failed, and why.
 func (p *Problem) describe(f Failure) string {
-	var parts []string
-	for _, v := range slices.Concat(named(p.DesignNames(), f.Design), named(p.ParameterNames(), f.Params)) {
-		parts = append(parts, fmt.Sprintf("%s=%v", v.Name, v.Value))
-	}
-	return strings.Join(parts, " ") + ": " + f.Reason
+	return slices.Concat(named(p.DesignNames(), f.Design), named(p.ParameterNames(), f.Params)).equations() + ": " + f.Reason
 }
 
 // allWarnings returns the warnings so far, and one for any failed solves.
