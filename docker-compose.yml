@@ -38,7 +38,7 @@ services:
 
   worker:
     <<: *sonde
-    build: .
+    depends_on: [nats, coordinator] # which builds the image
     command: [worker, "--nats=nats://nats:4222", "--metrics=:9464", "--workers=${SONDE_WORKER_SLOTS:-1}"]
 
   prometheus:
