@@ -27,6 +27,8 @@ type Job struct {
 	// Study has its model built and its stages listed. Its Seed is the
 	// caller's to set.
 	Study oed.Study
+	// Outside describes a command, umbridge or named model, and is otherwise nil.
+	Outside *Outside
 
 	canonical []byte
 }

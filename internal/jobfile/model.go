@@ -19,8 +19,11 @@ var models = map[string]struct {
 	beside []string
 	read   modelReader
 }{
-	"formula": {nil, readFormula},
-	"builtin": {[]string{"options"}, readBuiltin},
+	"formula":  {nil, readFormula},
+	"builtin":  {[]string{"options"}, readBuiltin},
+	"command":  {[]string{"timeout"}, readCommand},
+	"umbridge": {[]string{"timeout"}, readUMBridge},
+	"named":    {[]string{"timeout"}, readNamed},
 }
 
 var builtins = map[string]modelReader{
