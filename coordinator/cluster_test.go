@@ -22,7 +22,7 @@ import (
 
 // emptyCluster returns a cluster without a coordinator, and a bare view of its broker.
 func emptyCluster(t *testing.T) (*Cluster, jetstream.JetStream) {
-	conn, err := queue.ConnectDurable(queue.Config{Listen: "127.0.0.1:0"}, t.TempDir())
+	conn, err := queue.Connect(queue.Config{Listen: "127.0.0.1:0", Store: t.TempDir()})
 	must(t, err)
 	t.Cleanup(conn.Close)
 	c, err := OpenCluster(t.Context(), conn, true, quiet)

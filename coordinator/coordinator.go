@@ -40,6 +40,9 @@ type Coordinator struct {
 	// Log hears why a job is waiting, which measurements were taken, and what
 	// was repaired.
 	Log func(line string)
+
+	// opened, if set, is shown each farm.
+	opened func(*Farm)
 }
 
 // A Result is what a job found.

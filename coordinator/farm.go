@@ -38,6 +38,8 @@ type Farm struct {
 
 	mu   sync.Mutex
 	told string // why the log last heard that the job waits, if it still does
+	// batch and solved are as in Activity.
+	batch, solved int64
 }
 
 // A Routed model can be run only by the workers that serve its key.
@@ -53,7 +55,11 @@ func (c *Coordinator) Open(ctx context.Context, job Job) (*Farm, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Farm{session: session, metrics: c.Metrics, log: c.Log, shared: newShared(session), quarantine: quarantine{study: job.Study}}, nil
+	farm := &Farm{session: session, metrics: c.Metrics, log: c.Log, shared: newShared(session), quarantine: quarantine{study: job.Study}}
+	if c.opened != nil {
+		c.opened(farm)
+	}
+	return farm, nil
 }
 
 // Waiting says what keeps the job's work from being done, or nothing.
@@ -121,8 +127,11 @@ func (f *Farm) do(ctx context.Context, req *oed.Request, answered func(*part)) (
 			done <- ending{p, err}
 		}()
 	}
-	if req.Op == oed.OpSolve {
+	solving, solved := req.Op == oed.OpSolve, 0
+	if solving {
 		f.quarantine.solves.Add(int64(rows))
+		f.count(rows, 0)
+		defer func() { f.count(-rows, -solved) }()
 	}
 	for running > 0 || next < rows {
 		// Parts are cut as late as possible, when most is known of their cost.
@@ -138,7 +147,10 @@ func (f *Farm) do(ctx context.Context, req *oed.Request, answered func(*part)) (
 			switch {
 			case failure != nil:
 			case end.err == nil:
-				parts = append(parts, end.part)
+				if parts = append(parts, end.part); solving {
+					solved += end.to - end.from
+					f.count(0, end.to-end.from)
+				}
 			case errors.Is(end.err, queue.ErrLost):
 				f.log(fmt.Sprintf("trying %d rows again in smaller parts: %v", end.to-end.from, end.err))
 				for _, p := range end.split() {

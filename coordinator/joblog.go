@@ -59,6 +59,15 @@ type jobLog struct {
 	mu    sync.Mutex
 	lines []LogLine
 	event *oed.Event // nil if there is no news
+	farm  *Farm      // nil until the job has one
+
+	written *Activity // by the last flush that wrote one
+}
+
+func (d *jobLog) watch(farm *Farm) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.farm = farm
 }
 
 func (d *jobLog) log(text string) {
@@ -76,7 +85,7 @@ func (d *jobLog) progress(e oed.Event) {
 // flush writes what has been gathered. Calls must not overlap.
 func (d *jobLog) flush(ctx context.Context) error {
 	d.mu.Lock()
-	lines, event := d.lines, d.event
+	lines, event, farm := d.lines, d.event, d.farm
 	d.lines, d.event = nil, nil
 	d.mu.Unlock()
 	for some := range slices.Chunk(lines, linesPerNote) {
@@ -84,14 +93,26 @@ func (d *jobLog) flush(ctx context.Context) error {
 			return err
 		}
 	}
+	if farm != nil {
+		if now := farm.activity(); d.written == nil || now != *d.written {
+			if err := exportSealed(ctx, d.hold, activityFile, now); err != nil {
+				return err
+			}
+			d.written = &now
+		}
+	}
 	if event == nil {
 		return nil
 	}
-	text, err := json.Marshal(event)
+	return exportSealed(ctx, d.hold, progressFile, *event)
+}
+
+func exportSealed[T oed.Event | Activity](ctx context.Context, record store.Record, name string, news T) error {
+	text, err := json.Marshal(news)
 	if err != nil {
 		return err
 	}
-	return d.hold.Export(ctx, progressFile, store.Seal(append(text, '\n')))
+	return record.Export(ctx, name, store.Seal(append(text, '\n')))
 }
 
 // Logs shows each line of a job's log after a mark, which is 0 or from Changed. To

@@ -121,8 +121,18 @@ func (s *scheduler) takeOver(ctx context.Context, term int) error {
 		return nil
 	}
 	for _, job := range s.due() {
-		if _, err := s.take(ctx, term, job, Queued); err != nil {
+		next, err := s.inherited(ctx, job)
+		if err != nil {
 			return err
+		}
+		hold, err := s.take(ctx, term, job, next)
+		if err != nil {
+			return err
+		}
+		if next.State == Failed {
+			s.Log(job.ID + ": failed: " + next.Error)
+			s.scanned = time.Time{}                    // to count the jobs again
+			_ = note(ctx, hold, "failed: "+next.Error) // its entry says so too
 		}
 	}
 	s.term = term
@@ -135,7 +145,10 @@ func (s *scheduler) startJobs(ctx context.Context) error {
 		if len(s.shifts) >= s.MaxJobs {
 			break
 		}
-		hold, err := s.take(ctx, s.term, job, Running)
+		if job.suspect() && s.runsSuspect() {
+			continue
+		}
+		hold, err := s.take(ctx, s.term, job, job.in(Running))
 		if err != nil {
 			return err
 		}
@@ -144,16 +157,16 @@ func (s *scheduler) startJobs(ctx context.Context) error {
 	return nil
 }
 
-// take moves a job to a state. It renews the lease between the reading of the entry
+// take gives a job a new ticket. It renews the lease between the reading of the entry
 // and the writing: so a successor comes later than the reading, and if it has taken
 // over, the write is refused.
-func (s *scheduler) take(ctx context.Context, term int, job listed, state State) (*queue.Hold, error) {
+func (s *scheduler) take(ctx context.Context, term int, job listed, next ticket) (*queue.Hold, error) {
 	if now, err := s.lease.Seek(ctx); err != nil {
 		return nil, err
 	} else if now != term {
 		return nil, queue.ErrFenced
 	}
-	job.ticket = job.in(state)
+	job.ticket = next
 	hold, err := s.catalogue.Take(ctx, job.Entry, job.bytes())
 	if errors.Is(err, queue.ErrFenced) {
 		s.scanned = time.Time{} // it may have been removed

@@ -59,7 +59,7 @@ func (s *Service) work(ctx context.Context, id string, t ticket, hold *queue.Hol
 		jl.log(line)
 	}
 	lines := console.NewProgress(lineWriter(log))
-	c := &Coordinator{Queue: s.Queue, Metrics: s.Metrics, Log: log, Progress: func(e oed.Event) {
+	c := &Coordinator{Queue: s.Queue, Metrics: s.Metrics, Log: log, opened: jl.watch, Progress: func(e oed.Event) {
 		t.Stage = e.Stage
 		lines.Event(e)
 		jl.progress(e)
@@ -78,6 +78,7 @@ func (s *Service) work(ctx context.Context, id string, t ticket, hold *queue.Hol
 	stopFlushing()
 	flusher.Wait()
 
+	t.Losses = 0 // this coordinator has outlived it
 	switch cause := context.Cause(ctx); {
 	case errors.Is(cause, queue.ErrFenced) || errors.Is(err, queue.ErrFenced):
 		s.Log(id + ": stopped, since " + queue.ErrFenced.Error())

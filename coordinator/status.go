@@ -21,6 +21,8 @@ const (
 	WantCoordinator  Want = "coordinator"
 	WantWorkers      Want = "workers"
 	WantMeasurements Want = "measurements"
+	// WantModel means that there are workers, but none has the job's model.
+	WantModel Want = "model"
 	// WantTurn means that the job is queued behind others.
 	WantTurn Want = "turn"
 )
@@ -38,6 +40,10 @@ type Status struct {
 	WaitingFor Want       `json:"waiting_for,omitempty"`
 	Error      string     `json:"error,omitempty"`
 	Submitted  time.Time  `json:"submitted,omitzero"`
+	// Model names the model of a job on a cluster, if only some workers can have it.
+	Model string `json:"model,omitempty"`
+	// Activity is zero unless the job is running on a cluster.
+	Activity
 	// Staff is nil for a job in a folder.
 	*Staff
 }
@@ -169,7 +175,12 @@ func (c *Cluster) status(ctx context.Context, e queue.Entry, staff *Staff) (*Sta
 	if err != nil {
 		return nil, err
 	}
-	s := &Status{ID: e.ID, Name: t.Name, State: t.State, Stage: t.Stage, StageCount: t.Stages, Error: t.Error, Submitted: t.Submitted, Staff: staff}
+	s := &Status{ID: e.ID, Name: t.Name, State: t.State, Stage: t.Stage, StageCount: t.Stages, Error: t.Error, Submitted: t.Submitted, Model: t.Model, Staff: staff}
+	if t.State == Running && (staff == nil || staff.Coordinator != "") {
+		if s.Activity, err = readActivity(ctx, c.catalogue.Record(e)); err != nil {
+			return nil, err
+		}
+	}
 	if t.State != Done && t.State != Waiting {
 		text, err := c.catalogue.Record(e).Read(ctx, progressFile)
 		if err != nil && !store.Lost(err) && !errors.Is(err, store.ErrVersion) {
@@ -188,6 +199,8 @@ func (c *Cluster) status(ctx context.Context, e queue.Entry, staff *Staff) (*Sta
 		s.WaitingFor = WantCoordinator
 	case staff.Slots == 0:
 		s.WaitingFor = WantWorkers
+	case t.Route != "" && c.conn.SlotsFor(t.Route) == 0:
+		s.WaitingFor = WantModel
 	case t.State == Queued:
 		s.WaitingFor = WantTurn
 	}

@@ -44,6 +44,13 @@ type ticket struct {
 	Stage  int    `json:"stage"`
 	Stages int    `json:"stages"`
 	Error  string `json:"error,omitempty"`
+	// Losses counts the coordinators that have died with the job since its record
+	// came to hold Files files.
+	Losses int `json:"losses,omitempty"`
+	Files  int `json:"files,omitempty"`
+	// Model names the model if only some workers have it, and Route is its routing key.
+	Model string `json:"model,omitempty"`
+	Route string `json:"route,omitempty"`
 }
 
 // in returns the ticket in another state, and free.

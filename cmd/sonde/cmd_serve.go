@@ -9,8 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sonde-oed/sonde/coordinator"
-	"github.com/sonde-oed/sonde/internal/metrics"
-	"github.com/sonde-oed/sonde/internal/queue"
 )
 
 const maxReplicas = 5 // JetStream's limit
@@ -76,13 +74,12 @@ func runServe(cmd *cobra.Command, opts serveOptions) error {
 	}
 	defer p.close()
 	ctx := cmd.Context()
-	if opts.nats != "" {
-		err = awaitBroker(ctx, p)
-	} else {
-		err = opts.beBroker(p)
-	}
-	if err != nil || ctx.Err() != nil {
+	p.config.Listen, p.config.Store = opts.listen, opts.store
+	if err := awaitBroker(ctx, p); err != nil || ctx.Err() != nil {
 		return err
+	}
+	if url := p.queue.Load().ListenURL(); url != "" {
+		p.progress.Log("listening at " + url)
 	}
 	defer startSlots(ctx, p)()
 	host, _ := os.Hostname() // the random part is what makes the name unique
@@ -91,17 +88,4 @@ func runServe(cmd *cobra.Command, opts serveOptions) error {
 		Name: cmp.Or(host, "sonde") + "-" + strings.ToLower(rand.Text()[:8]), MaxJobs: opts.maxJobs, Replicas: opts.replicas,
 	}
 	return service.Run(ctx)
-}
-
-func (o *serveOptions) beBroker(p *process) error {
-	p.config.Listen = o.listen
-	conn, err := queue.ConnectDurable(p.config, o.store)
-	if err != nil {
-		return err
-	}
-	p.queue.Store(conn)
-	census := conn.Census()
-	p.metrics.WatchQueue(func() metrics.Queue { return metrics.Queue(census()) })
-	p.progress.Log("listening at " + conn.ListenURL())
-	return nil
 }

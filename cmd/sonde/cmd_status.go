@@ -17,6 +17,7 @@ import (
 var wants = map[coordinator.Want]string{
 	coordinator.WantCoordinator:  "a coordinator: none is running; start sonde serve",
 	coordinator.WantWorkers:      "workers: none is connected; start sonde worker",
+	coordinator.WantModel:        "a worker that has its model: none has; start sonde worker with a --models file that lists it",
 	coordinator.WantMeasurements: "measurements; hand them to sonde observe",
 	coordinator.WantTurn:         "its turn: it is queued, and sonde serve runs --max-jobs at once",
 }
@@ -72,7 +73,11 @@ func describeStatus(s *coordinator.Status) string {
 	if s.Progress != nil {
 		line("Progress", console.Describe(*s.Progress))
 	}
-	line("Waiting for", wants[s.WaitingFor])
+	if s.Batch > 0 {
+		line("Solves", fmt.Sprintf("%d of the %d in this batch", s.Solved, s.Batch))
+	}
+	line("Model", s.Model)
+	line("Waiting for", cmp.Or(wants[s.WaitingFor], strings.TrimPrefix(s.HeldUp, "waiting for ")))
 	line("Error", s.Error)
 	if s.Staff != nil {
 		line("Submitted", s.Submitted.Local().Format(time.DateTime))

@@ -27,6 +27,9 @@ type Config struct {
 	URL string
 	// Listen is the HOST:PORT on which the embedded broker takes workers.
 	Listen string
+	// Store is the folder in which the embedded broker keeps its catalogue, syncing
+	// each write. Its tasks stay in memory, as does everything without a Store.
+	Store string
 	// Token, or User and Password, authenticate to the outside broker or guard the
 	// embedded one.
 	Token, User, Password string

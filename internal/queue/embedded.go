@@ -20,23 +20,23 @@ var (
 	ErrNoToken = errors.New("an address beyond loopback needs a token")
 )
 
-// embedded is a broker in this process that keeps everything in memory.
+// embedded is a broker in this process.
 type embedded struct {
 	*server.Server
-	dir string
+	// release frees its folder once it has stopped.
+	release func() error
 }
 
 func startEmbedded(cfg Config) (*embedded, error) {
 	listen := cfg.Listen
 	opts := &server.Options{
-		ServerName:        "sonde",
-		DontListen:        listen == "",
-		NoSigs:            true,
-		Authorization:     cfg.Token,
-		Username:          cfg.User,
-		Password:          cfg.Password,
-		JetStream:         true,
-		JetStreamMaxStore: 1,
+		ServerName:    "sonde",
+		DontListen:    listen == "",
+		NoSigs:        true,
+		Authorization: cfg.Token,
+		Username:      cfg.User,
+		Password:      cfg.Password,
+		JetStream:     true,
 	}
 	var err error
 	if listen != "" {
@@ -47,25 +47,35 @@ func startEmbedded(cfg Config) (*embedded, error) {
 			return nil, fmt.Errorf("%w on %s: %w", ErrListen, listen, err)
 		}
 	}
-	if opts.StoreDir, err = os.MkdirTemp("", "sonde-broker-"); err != nil {
-		return nil, fmt.Errorf("start the broker: %w", err)
+	e := &embedded{}
+	if cfg.Store != "" {
+		lock, err := lockStore(cfg.Store)
+		if err != nil {
+			return nil, fmt.Errorf("%w in %s: %w", ErrStore, cfg.Store, err)
+		}
+		opts.StoreDir, opts.SyncAlways, e.release = cfg.Store, true, lock.Unlock
+	} else {
+		dir, err := os.MkdirTemp("", "sonde-broker-")
+		if err != nil {
+			return nil, fmt.Errorf("start the broker: %w", err)
+		}
+		// JetStream needs a folder to start, but not for streams in memory. With it
+		// gone at once, not even a killed process leaves it behind. It comes back
+		// only if a client asks for a stream on disk.
+		defer os.RemoveAll(dir)
+		opts.StoreDir, opts.JetStreamMaxStore, e.release = dir, 1, func() error { return os.RemoveAll(dir) }
 	}
-	// JetStream needs a folder to start, but not for streams in memory. With it
-	// gone at once, not even a killed process leaves it behind.
-	defer os.RemoveAll(opts.StoreDir)
-	s, err := server.NewServer(opts)
-	if err != nil {
-		return nil, fmt.Errorf("start the broker: %w", err)
+	if e.Server, err = server.NewServer(opts); err != nil {
+		return nil, errors.Join(fmt.Errorf("start the broker: %w", err), e.release())
 	}
 	var log fatalLog
-	s.SetLogger(&log, false, false)
-	s.Start() // returns once it accepts connections, or has logged why not
-	e := &embedded{s, opts.StoreDir}
+	e.SetLogger(&log, false, false)
+	e.Start() // returns once it accepts connections, or has logged why not
 	switch err := log.first(); {
-	case err != nil && s.JetStreamEnabled() && listen != "":
+	case err != nil && e.JetStreamEnabled() && listen != "":
 		e.stop()
 		return nil, fmt.Errorf("%w on %s: %w", ErrListen, listen, err)
-	case err != nil || !s.ReadyForConnections(10*time.Second):
+	case err != nil || !e.ReadyForConnections(time.Minute):
 		e.stop()
 		return nil, errors.Join(errors.New("the broker did not start"), err)
 	}
@@ -75,7 +85,7 @@ func startEmbedded(cfg Config) (*embedded, error) {
 func (e *embedded) stop() {
 	e.Shutdown()
 	e.WaitForShutdown()
-	_ = os.RemoveAll(e.dir) // gone already, unless a client asked for a stream on disk
+	_ = e.release() // a lock ends with the process, and the system clears its temporary folder
 }
 
 // listenAddress resolves addr, and checks that strangers could not connect.

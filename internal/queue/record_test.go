@@ -17,7 +17,7 @@ import (
 
 func durableCatalogue(t *testing.T, dir string) *Catalogue {
 	t.Helper()
-	c, err := ConnectDurable(Config{Listen: "127.0.0.1:0", Beat: 100 * time.Millisecond}, dir)
+	c, err := Connect(Config{Listen: "127.0.0.1:0", Store: dir, Beat: 100 * time.Millisecond})
 	must(t, err)
 	t.Cleanup(c.Close)
 	return catalogueOn(t, c)

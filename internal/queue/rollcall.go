@@ -27,3 +27,12 @@ func (c *Conn) CallRoll(ctx context.Context) (workers, slots int, err error) {
 	}
 	return 0, 0, c.whyEnded(ctx)
 }
+
+// SlotsFor counts the slots heard from that serve a routing key.
+func (c *Conn) SlotsFor(key string) int {
+	on, err := routeOf(key)
+	if err != nil {
+		return 0
+	}
+	return c.roster.slots(on)
+}
