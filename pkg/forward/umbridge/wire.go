@@ -55,8 +55,12 @@ func (n *number) UnmarshalJSON(text []byte) error {
 // bareWord matches a string, so as to pass over it, or a number that JSON lacks.
 var bareWord = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|(?i:[-+]?(?:nan|inf(?:inity)?))`)
 
+// numPyScalar is how the Python server prints a number that came from NumPy 2.
+var numPyScalar = regexp.MustCompile(`np\.(?:float|int)\d+\(([^()]*)\)`)
+
 func decode(body []byte) (a answer, err error) {
 	if !json.Valid(body) {
+		body = numPyScalar.ReplaceAll(body, []byte("$1"))
 		body = bareWord.ReplaceAllFunc(body, func(word []byte) []byte {
 			if word[0] == '"' {
 				return word
