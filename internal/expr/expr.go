@@ -13,6 +13,7 @@ package expr
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -26,6 +27,7 @@ const (
 type Expr struct {
 	eval evaluator
 	text string
+	used []string
 }
 
 // Compile parses source as a function of two lists of variables, such as a
@@ -42,15 +44,22 @@ func Compile(source string, xNames, yNames []string) (*Expr, error) {
 		return nil, err
 	}
 	var text strings.Builder
-	for _, t := range tokens {
+	var used []string
+	for i, t := range tokens {
 		text.WriteString(t.normal())
+		if t.kind == nameToken && tokens[i+1].text != "(" {
+			used = append(used, t.text)
+		}
 	}
-	return &Expr{whole.eval, text.String()}, nil
+	return &Expr{whole.eval, text.String(), used}, nil
 }
 
 // Eval returns the value for the variables named to Compile, in that order.
 // It does not allocate.
 func (e *Expr) Eval(x, y []float64) float64 { return e.eval(x, y) }
+
+// Uses reports whether the expression refers to the variable called name.
+func (e *Expr) Uses(name string) bool { return slices.Contains(e.used, name) }
 
 // String returns the source without spaces and with one spelling of each number.
 func (e *Expr) String() string { return e.text }

@@ -24,6 +24,7 @@ var models = map[string]struct {
 	"command":  {[]string{"timeout"}, readCommand},
 	"umbridge": {[]string{"timeout"}, readUMBridge},
 	"named":    {[]string{"timeout"}, readNamed},
+	"ode":      {nil, readODE},
 }
 
 var builtins = map[string]modelReader{
@@ -49,12 +50,17 @@ func (b *builder) readModel() {
 	b.study.Model = models[kind].read(b, f)
 }
 
-func readFormula(b *builder, model field) forward.Model {
+// requireNames checks that expressions can refer to the design and the parameters.
+func (b *builder) requireNames() {
 	for _, name := range slices.Concat(b.design.all, b.parameters.all) {
 		if !expr.IsName(name) {
 			b.declared[name].fail("a formula cannot use the name "+quote(name), "use letters, digits and _, and no digit first")
 		}
 	}
+}
+
+func readFormula(b *builder, model field) forward.Model {
+	b.requireNames()
 	f := model.get("formula")
 	f.object(fmt.Sprintf("{%s: EXPRESSION}", b.observations.all[0]), b.observations.all...)
 	var sources []string

@@ -1,5 +1,5 @@
-// Package rk solves non-stiff ordinary differential equations with the
-// adaptive Dormand-Prince 5(4) pair.
+// Package rk solves ordinary differential equations with the adaptive
+// Dormand-Prince 5(4) pair, and with a Rosenbrock method once they prove stiff.
 //
 // The steps never depend on the times that are asked for: a solve steps past
 // each time and interpolates. So the state at one time is the same, bit for
@@ -14,7 +14,7 @@ import (
 // A System writes dy/dt to slope.
 type System func(t float64, y, slope []float64)
 
-// Options set the accuracy and the budget of a solve. All must be positive.
+// Options set the accuracy and the budget of a solve. The first four must be positive.
 type Options struct {
 	// A step may err by about AbsTol + RelTol·|y| in each component.
 	RelTol, AbsTol float64
@@ -22,9 +22,13 @@ type Options struct {
 	FirstStep float64
 	// MaxSteps bounds the steps tried in one solve.
 	MaxSteps int
+	// LongestStep bounds each step, unless it is 0.
+	LongestStep float64
+	// Stiff lets a solve change to the Rosenbrock method.
+	Stiff bool
 }
 
-// A Solver is the workspace for one solve at a time. Only NewSolver allocates.
+// A Solver is the workspace for one solve at a time. It is reused without allocation.
 type Solver struct {
 	options Options
 	system  System
@@ -34,20 +38,30 @@ type Solver struct {
 	// y0 and y1 are the ends of the last step, and k holds its slopes.
 	y0, y1 []float64
 	k      [7][]float64
+	// y6 is the state at which the sixth slope was taken.
+	y6 []float64
+	// strained counts recent steps that were at the limit of stability.
+	strained int
+	// implicit says that the last step was taken by rosenbrock.
+	implicit   bool
+	rosenbrock *rosenbrock
 }
 
 // NewSolver returns a solver for systems of n equations.
 func NewSolver(n int, options Options) *Solver {
-	s := &Solver{options: options, y0: make([]float64, n), y1: make([]float64, n)}
+	s := &Solver{options: options, y0: make([]float64, n), y1: make([]float64, n), y6: make([]float64, n)}
 	for i := range s.k {
 		s.k[i] = make([]float64, n)
 	}
 	return s
 }
 
+// SetAbsTol replaces the absolute tolerance, for the solves that follow.
+func (s *Solver) SetAbsTol(tol float64) { s.options.AbsTol = tol }
+
 // Start begins a solve from the state y at time t.
 func (s *Solver) Start(system System, t float64, y []float64) {
-	s.system, s.last = system, t
+	s.system, s.last, s.strained, s.implicit = system, t, 0, false
 	s.control = Control{Time: t, Step: s.options.FirstStep, Left: s.options.MaxSteps}
 	copy(s.y1, y)
 	system(t, s.y1, s.k[6])
@@ -71,6 +85,10 @@ func (s *Solver) At(t float64, y []float64) error {
 		return nil
 	}
 	theta := c.Fraction(t)
+	if s.implicit {
+		s.interpolateImplicit(theta, y)
+		return nil
+	}
 	for i := range s.y0 {
 		bulge := D1*k[0][i] + D3*k[2][i] + D4*k[3][i] + D5*k[4][i] + D6*k[5][i] + D7*k[6][i]
 		y[i] = Interpolate(theta, c.Taken, s.y0[i], s.y1[i], k[0][i], k[6][i], bulge)
@@ -80,13 +98,25 @@ func (s *Solver) At(t float64, y []float64) error {
 
 // advance takes one accepted step.
 func (s *Solver) advance() error {
+	c, try := &s.control, s.try
+	if longest := s.options.LongestStep; longest > 0 {
+		c.Step = min(c.Step, longest)
+	}
+	if err := c.Err(); err != nil {
+		return err
+	}
+	s.implicit = s.implicit || s.options.Stiff && s.provesStiff()
 	s.y0, s.y1 = s.y1, s.y0
 	s.k[0], s.k[6] = s.k[6], s.k[0]
+	if s.implicit {
+		s.linearise()
+		try = s.tryImplicit
+	}
 	for {
-		if err := s.control.Err(); err != nil {
+		if err := c.Err(); err != nil {
 			return err
 		}
-		if s.control.Judge(s.try(s.control.Time, s.control.Step)) {
+		if c.Judge(try(c.Time, c.Step)) {
 			return nil
 		}
 	}
@@ -117,6 +147,7 @@ func (s *Solver) try(t, h float64) float64 {
 		z[i] = y[i] + h*(A61*k1[i]+A62*k2[i]+A63*k3[i]+A64*k4[i]+A65*k5[i])
 	}
 	s.system(t+h, z, k6)
+	copy(s.y6, z)
 	for i := range y {
 		z[i] = y[i] + h*(B1*k1[i]+B3*k3[i]+B4*k4[i]+B5*k5[i]+B6*k6[i])
 	}
@@ -127,8 +158,19 @@ func (s *Solver) try(t, h float64) float64 {
 			return math.Inf(1) // its tolerance would be infinite too
 		}
 		e := h * (E1*k1[i] + E3*k3[i] + E4*k4[i] + E5*k5[i] + E6*k6[i] + E7*k7[i])
-		e /= s.options.AbsTol + s.options.RelTol*math.Abs(z[i])
+		e /= s.tolerance(i)
 		sum += e * e
 	}
 	return sum / float64(n)
+}
+
+// tolerance is the error allowed in component i of the step just tried.
+func (s *Solver) tolerance(i int) float64 {
+	tol := s.options.AbsTol + s.options.RelTol*math.Abs(s.y1[i])
+	// Where a slope switches on, as at a dose, no step may be short enough for a
+	// state near 0. It is enough to place the switch within a few least steps.
+	if slope := math.Abs(s.k[6][i]); slope > 1e3*math.Abs(s.k[0][i]) {
+		tol += 64 * minStep * math.Abs(s.control.Time) * min(slope, math.Abs(s.y1[i]-s.y0[i])/s.control.Step*16)
+	}
+	return tol
 }

@@ -1,0 +1,155 @@
+package ode
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/sonde-oed/sonde/internal/expr"
+	"github.com/sonde-oed/sonde/internal/rk"
+)
+
+const (
+	maxSteps  = 100_000
+	firstStep = 1e-4
+)
+
+type model struct {
+	system System
+	// moving and fixed count the variables of each kind.
+	moving, fixed                 int
+	constants, terms              []definition
+	initial, rates, values, times []*expr.Expr
+	trajectories                  sync.Pool
+}
+
+// Cheap implements forward.Cheap.
+func (*model) Cheap() {}
+
+// Solve implements forward.Model.
+func (m *model) Solve(_ context.Context, design, params, out []float64) error {
+	return m.solve([][]float64{design}, params, [][]float64{out})
+}
+
+// A sweeper is a model whose trajectory does not depend on the design.
+type sweeper struct{ *model }
+
+// Sweep implements forward.Sweeper.
+func (s sweeper) Sweep(_ context.Context, designs [][]float64, params []float64, out [][]float64) error {
+	if len(out) != len(designs) {
+		return fmt.Errorf("ode: got %d designs and %d rows of output", len(designs), len(out))
+	}
+	if len(designs) == 0 {
+		return nil
+	}
+	return s.solve(designs, params, out)
+}
+
+// A reading is one observation of one design.
+type reading struct {
+	time                float64
+	design, observation int
+}
+
+// solve reads every design from the trajectory of the first. A design without an
+// answer gets NaN, and it is an error if none has one.
+func (m *model) solve(designs [][]float64, params []float64, out [][]float64) error {
+	s := &m.system
+	for i, design := range designs {
+		if len(design) != len(s.Design) || len(params) != len(s.Parameters) || len(out[i]) != len(m.values) {
+			return fmt.Errorf("ode: got %d design values, %d parameters and %d outputs; the model has %d, %d and %d",
+				len(design), len(params), len(out[i]), len(s.Design), len(s.Parameters), len(m.values))
+		}
+	}
+	p, ok := m.trajectories.Get().(*trajectory)
+	if !ok {
+		p = m.newTrajectory()
+	}
+	defer m.trajectories.Put(p)
+	p.start(designs[0], params)
+
+	p.readings = p.readings[:0]
+	for i, design := range designs {
+		copy(p.fixed, design)
+		for j, at := range m.times {
+			p.readings = append(p.readings, reading{at.Eval(nil, p.fixed), i, j})
+		}
+	}
+	slices.SortFunc(p.readings, func(a, b reading) int { return cmp.Compare(a.time, b.time) })
+	var failure error
+	for _, r := range p.readings {
+		copy(p.fixed, designs[r.design])
+		value, err := p.read(r)
+		out[r.design][r.observation], failure = value, cmp.Or(failure, err)
+	}
+	if failure != nil && slices.ContainsFunc(out, func(row []float64) bool { return !slices.ContainsFunc(row, math.IsNaN) }) {
+		return nil
+	}
+	return failure
+}
+
+// A trajectory is the workspace of one solve.
+type trajectory struct {
+	model  *model
+	solver *rk.Solver
+	slope  rk.System
+	// moving holds the time, the states and the terms; fixed the design, the
+	// parameters and the constants.
+	moving, fixed, state []float64
+	readings             []reading
+}
+
+func (m *model) newTrajectory() *trajectory {
+	n, s := len(m.rates), &m.system
+	p := &trajectory{model: m, moving: make([]float64, m.moving), fixed: make([]float64, m.fixed), state: make([]float64, n)}
+	p.solver = rk.NewSolver(n, rk.Options{
+		RelTol: s.Tolerance, FirstStep: max(firstStep, 1e-9*math.Abs(s.Start)), MaxSteps: maxSteps, LongestStep: s.MaxStep, Stiff: true,
+	})
+	p.slope = func(t float64, y, slope []float64) {
+		p.moveTo(t, y)
+		for i, rate := range m.rates {
+			slope[i] = rate.Eval(p.moving, p.fixed)
+		}
+	}
+	return p
+}
+
+func (p *trajectory) start(design, params []float64) {
+	m := p.model
+	copy(p.fixed[copy(p.fixed, design):], params)
+	for _, c := range m.constants {
+		p.fixed[c.index] = c.Eval(nil, p.fixed)
+	}
+	scale := 1.0
+	for i, initial := range m.initial {
+		if p.state[i] = initial.Eval(nil, p.fixed); p.state[i] != 0 {
+			scale = min(scale, math.Abs(p.state[i]))
+		}
+	}
+	p.solver.SetAbsTol(cmp.Or(m.system.AbsTolerance, 1e-9*m.system.Tolerance*scale))
+	p.solver.Start(p.slope, m.system.Start, p.state)
+}
+
+func (p *trajectory) moveTo(t float64, state []float64) {
+	p.moving[0] = t
+	copy(p.moving[1:], state)
+	for _, term := range p.model.terms {
+		p.moving[term.index] = term.Eval(p.moving, p.fixed)
+	}
+}
+
+func (p *trajectory) read(r reading) (float64, error) {
+	s := &p.model.system
+	name := s.Observations[r.observation].Name
+	if !(r.time >= s.Start) || math.IsInf(r.time, 1) {
+		return math.NaN(), fmt.Errorf("ode: %s is observed at time %g, but the equations start at %g", name, r.time, s.Start)
+	}
+	if err := p.solver.At(r.time, p.state); err != nil {
+		return math.NaN(), fmt.Errorf("ode: %w, or a rate is not a number, before %s is observed at time %g", err, name, r.time)
+	}
+	p.moveTo(r.time, p.state)
+	return p.model.values[r.observation].Eval(p.moving, p.fixed), nil
+}

@@ -1,0 +1,205 @@
+// Package ode makes a model of ordinary differential equations that are written
+// as expressions. A solve starts with an explicit method, and changes to an
+// implicit one if the equations prove stiff.
+package ode
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/sonde-oed/sonde/internal/expr"
+	"github.com/sonde-oed/sonde/pkg/forward"
+)
+
+// Time is the name of the running time.
+const Time = "t"
+
+// DefaultTolerance is the relative error allowed in a step.
+const DefaultTolerance = 1e-6
+
+// A System holds the expressions of a model. All may use the design, the
+// parameters and the constants. Terms, rates and observed values may also use
+// Time, the states and the terms.
+type System struct {
+	Design, Parameters []string
+	// Constants and Terms name expressions, in any order.
+	Constants, Terms map[string]string
+	// States holds each state's value at Start, and Rates its derivative.
+	States, Rates map[string]string
+	Observations  []Observation
+	Start         float64
+
+	// A step may err by AbsTolerance + Tolerance·|state|. They default to
+	// DefaultTolerance, and to 1e-9·Tolerance times the smallest initial value that
+	// is not 0, or times 1 if that is less.
+	Tolerance, AbsTolerance float64
+	// MaxStep bounds the steps, so that none passes over a short pulse. 0 is no bound.
+	MaxStep float64
+}
+
+// An Observation is a Value read at the time At.
+type Observation struct{ Name, Value, At string }
+
+// An Error is a fault in one entry of a System.
+type Error struct {
+	// Part is "design", "parameters", "constants", "terms", "states", "rates",
+	// "observe" or "at", and Name is the entry in it.
+	Part, Name    string
+	Problem, Cure string
+}
+
+func (e *Error) Error() string {
+	return fmt.Sprintf("%s: %s: %s; %s", e.Part, e.Name, e.Problem, e.Cure)
+}
+
+// New compiles a system. The model is forward.Cheap, and a forward.Sweeper if
+// the design enters only the observations. Any error is an *Error.
+func New(s System) (forward.Model, error) {
+	states, terms, constants := names(s.States), names(s.Terms), names(s.Constants)
+	c := compiler{
+		moving: slices.Concat([]string{Time}, states, terms),
+		fixed:  slices.Concat(s.Design, s.Parameters, constants),
+	}
+	c.checkNames(&s)
+	m := &model{system: s, moving: len(c.moving), fixed: len(c.fixed)}
+	m.system.Tolerance = cmp.Or(s.Tolerance, DefaultTolerance)
+	m.constants = c.definitions("constants", s.Constants, c.fixedExpr, len(c.fixed)-len(constants))
+	m.terms = c.definitions("terms", s.Terms, c.movingExpr, len(c.moving)-len(terms))
+	for _, name := range states {
+		m.initial = append(m.initial, c.fixedExpr("states", name, s.States[name]))
+		m.rates = append(m.rates, c.movingExpr("rates", name, s.Rates[name]))
+	}
+	sweeps := !c.usesAny(s.Design)
+	for _, o := range s.Observations {
+		m.values = append(m.values, c.movingExpr("observe", o.Name, o.Value))
+		m.times = append(m.times, c.fixedExpr("at", o.Name, o.At))
+		// A design variable may share the name of the time only if it is that time.
+		if c.err == nil && slices.Contains(s.Design, Time) && m.times[len(m.times)-1].String() != Time {
+			c.fail("design", Time, "t is the running time of the equations", "rename it, unless every observation is at t")
+		}
+	}
+	switch {
+	case c.err != nil:
+		return nil, c.err
+	case sweeps:
+		return sweeper{m}, nil
+	}
+	return m, nil
+}
+
+func names(entries map[string]string) []string { return slices.Sorted(maps.Keys(entries)) }
+
+// A compiler keeps its first error.
+type compiler struct {
+	// moving names what changes during a solve, and fixed what does not.
+	moving, fixed []string
+	fixedExprs    []*expr.Expr
+	movingExprs   []*expr.Expr
+	err           *Error
+}
+
+func (c *compiler) fail(part, name, problem, cure string) {
+	if c.err == nil {
+		c.err = &Error{part, name, problem, cure}
+	}
+}
+
+func (c *compiler) checkNames(s *System) {
+	seen := map[string]string{}
+	declare := func(part string, all []string) {
+		for _, name := range all {
+			switch first, taken := seen[name]; {
+			case !expr.IsName(name):
+				c.fail(part, name, "an expression cannot use this name", "use letters, digits and _, and no digit first")
+			case name == Time && part != "design":
+				c.fail(part, name, "t is the running time of the equations", "rename it")
+			case taken:
+				c.fail(part, name, "the name is already used in "+first, "rename one of them")
+			}
+			seen[name] = part
+		}
+	}
+	declare("design", s.Design)
+	declare("parameters", s.Parameters)
+	declare("constants", names(s.Constants))
+	declare("states", names(s.States))
+	declare("terms", names(s.Terms))
+	for _, name := range names(s.Rates) {
+		if seen[name] != "states" {
+			c.fail("rates", name, "no state has this name", "give it an initial value under states, or remove it")
+		}
+	}
+	for _, name := range names(s.States) {
+		if _, ok := s.Rates[name]; !ok {
+			c.fail("states", name, "the state has no rate", "add one under rates")
+		}
+	}
+}
+
+func (c *compiler) compile(part, name, source string, moving []string) *expr.Expr {
+	e, err := expr.Compile(source, moving, c.fixed)
+	if bad, ok := errors.AsType[*expr.Error](err); ok {
+		if _, err := expr.Compile(source, c.moving, c.fixed); err == nil {
+			c.fail(part, name, "cannot depend on t, a state or a term", "use the design, parameters and constants; what changes with time belongs under terms")
+		}
+		c.fail(part, name, fmt.Sprintf("column %d of the expression: %s", bad.Column, bad.Problem), bad.Cure)
+	}
+	return e
+}
+
+func (c *compiler) fixedExpr(part, name, source string) *expr.Expr {
+	e := c.compile(part, name, source, nil)
+	c.fixedExprs = append(c.fixedExprs, e)
+	return e
+}
+
+func (c *compiler) movingExpr(part, name, source string) *expr.Expr {
+	e := c.compile(part, name, source, c.moving)
+	c.movingExprs = append(c.movingExprs, e)
+	return e
+}
+
+// usesAny reports whether an expression compiled so far uses one of the fixed variables.
+func (c *compiler) usesAny(variables []string) bool {
+	return c.err == nil && slices.ContainsFunc(variables, func(name string) bool {
+		uses := func(e *expr.Expr) bool { return e.Uses(name) }
+		return slices.ContainsFunc(c.fixedExprs, uses) || name != Time && slices.ContainsFunc(c.movingExprs, uses)
+	})
+}
+
+// A definition gives the variable at an index its value.
+type definition struct {
+	index int
+	*expr.Expr
+}
+
+// definitions compiles entries, whose indices start at first, and puts each
+// after those that it uses.
+func (c *compiler) definitions(part string, entries map[string]string, compile func(part, name, source string) *expr.Expr, first int) (ordered []definition) {
+	all := names(entries)
+	begun, done := make([]bool, len(all)), make([]bool, len(all))
+	var visit func(i int)
+	visit = func(i int) {
+		if begun[i] {
+			if !done[i] {
+				c.fail(part, all[i], "it is defined through itself", "break the circle")
+			}
+			return
+		}
+		begun[i] = true
+		e := compile(part, all[i], entries[all[i]])
+		for j, name := range all {
+			if c.err == nil && e.Uses(name) {
+				visit(j)
+			}
+		}
+		done[i], ordered = true, append(ordered, definition{first + i, e})
+	}
+	for i := range all {
+		visit(i)
+	}
+	return ordered
+}
