@@ -39,7 +39,9 @@ services:
   worker:
     <<: *sonde
     depends_on: [nats, coordinator] # which builds the image
-    command: [worker, "--nats=nats://nats:4222", "--metrics=:9464", "--workers=${SONDE_WORKER_SLOTS:-1}"]
+    command: [worker, "--nats=nats://nats:4222", "--metrics=:9464", "--workers=${SONDE_WORKER_SLOTS:-1}", "--models=/models/models.yaml"]
+    volumes:
+      - ${SONDE_MODELS:-./deploy/compose/models}:/models:ro
 
   prometheus:
     <<: *service

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/models"
 	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/internal/store"
 )
@@ -63,6 +64,10 @@ func (c *Cluster) Submit(ctx context.Context, file *jobfile.Job) (id string, err
 			return "", err
 		}
 		t := ticket{Name: file.Name, State: Queued, Submitted: time.Now().UTC(), Stage: 1, Stages: max(len(file.Study.Stages), 1)}
+		if file.Outside != nil {
+			remote := models.RemoteFor(file.Outside)
+			t.Model, t.Route = remote.Label, remote.Key
+		}
 		if _, err = store.Claim(ctx, hold, id, JobOf(file).Stored(), c.log); err == nil {
 			err = note(ctx, hold, "submitted")
 		}

@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonde-oed/sonde/internal/metrics"
+	"github.com/sonde-oed/sonde/internal/models"
 	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/pkg/codec"
 	"github.com/sonde-oed/sonde/pkg/oed"
@@ -30,6 +31,7 @@ const (
 // the parts over the queue, and joins their answers in order.
 type Farm struct {
 	session    *queue.Session
+	remote     models.Remote
 	metrics    *metrics.Set
 	log        func(string)
 	shared     *shared
@@ -42,20 +44,14 @@ type Farm struct {
 	batch, solved int64
 }
 
-// A Routed model can be run only by the workers that serve its key.
-type Routed interface{ RoutingKey() string }
-
 // Open returns the farm for a job, which must be closed.
 func (c *Coordinator) Open(ctx context.Context, job Job) (*Farm, error) {
-	var key string
-	if model, ok := job.Study.Model.(Routed); ok {
-		key = model.RoutingKey()
-	}
-	session, err := c.Queue.OpenFor(ctx, key, job.Stored().Bytes(), func(why queue.Outcome) { c.Metrics.Resent(string(why)) })
+	remote, _ := job.Study.Model.(models.Remote) // else any worker will do
+	session, err := c.Queue.OpenFor(ctx, remote.Key, job.Stored().Bytes(), func(why queue.Outcome) { c.Metrics.Resent(string(why)) })
 	if err != nil {
 		return nil, err
 	}
-	farm := &Farm{session: session, metrics: c.Metrics, log: c.Log, shared: newShared(session), quarantine: quarantine{study: job.Study}}
+	farm := &Farm{session: session, remote: remote, metrics: c.Metrics, log: c.Log, shared: newShared(session), quarantine: quarantine{study: job.Study}}
 	if c.opened != nil {
 		c.opened(farm)
 	}
@@ -63,7 +59,9 @@ func (c *Coordinator) Open(ctx context.Context, job Job) (*Farm, error) {
 }
 
 // Waiting says what keeps the job's work from being done, or nothing.
-func (f *Farm) Waiting() string { return f.session.Waiting() }
+func (f *Farm) Waiting() string {
+	return strings.Replace(f.session.Waiting(), "that have "+f.remote.Key, "that have "+f.remote.Label, 1)
+}
 
 // tell logs why the job waits, or that it no longer does, unless that is old news.
 func (f *Farm) tell(why string) {

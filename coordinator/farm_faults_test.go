@@ -82,7 +82,7 @@ func hooked(model forward.Model, hook func(n int64, design float64)) forward.Fun
 }
 
 func hookedWorker(conn *queue.Conn, hook func(n int64, design float64)) *worker.Worker {
-	return &worker.Worker{Queue: conn, Metrics: metrics.New(), Log: func(string) {}, Slots: 3, Load: func(source []byte) (*oed.Study, error) {
+	return &worker.Worker{Queue: conn, Metrics: metrics.New(), Log: func(string) {}, Slots: 3, Load: func(source []byte, _ bool) (*oed.Study, error) {
 		job, err := jobfile.Decode(source)
 		if err != nil {
 			return nil, err

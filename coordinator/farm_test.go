@@ -45,7 +45,7 @@ func staffed(t testing.TB, job Job, slots int) (c *Coordinator, stop func()) {
 	conn, err := queue.Connect(queue.Config{})
 	must(t, err)
 	c = &Coordinator{Queue: conn, Metrics: metrics.New(), Progress: func(oed.Event) {}, Log: func(string) {}}
-	w := &worker.Worker{Queue: conn, Metrics: c.Metrics, Log: c.Log, Slots: slots, Load: func([]byte) (*oed.Study, error) {
+	w := &worker.Worker{Queue: conn, Metrics: c.Metrics, Log: c.Log, Slots: slots, Load: func([]byte, bool) (*oed.Study, error) {
 		study := *job.Study
 		study.Seed = 0
 		return &study, nil

@@ -66,7 +66,7 @@ func copyRecord(ctx context.Context, from, to store.Record, place string, log fu
 		for _, name := range names {
 			// A part never changes, and a sheet is the user's to fill in.
 			kept := slices.Contains(there, name) && (strings.HasPrefix(name, partPrefix) || strings.HasPrefix(name, sheetPrefix))
-			if kept || name == progressFile || name == activityFile || name != filepath.Base(name) || strings.HasPrefix(name, ".") {
+			if kept || name == progressFile || name == activityFile || couldBeOrigin(name) || name != filepath.Base(name) || strings.HasPrefix(name, ".") {
 				continue
 			}
 			data, err := from.Raw(ctx, name)

@@ -7,6 +7,7 @@ import (
 	"io"
 
 	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/models"
 	"github.com/sonde-oed/sonde/internal/store"
 )
 
@@ -16,7 +17,12 @@ const retunedFile = "retuned" + store.Ext
 
 // JobOf returns the job that a job file describes.
 func JobOf(file *jobfile.Job) Job {
-	return Job{Name: file.Name, Source: file.Canonical(), Study: &file.Study}
+	study := &file.Study
+	if file.Outside != nil {
+		study = new(file.Study)
+		study.Model = models.RemoteFor(file.Outside)
+	}
+	return Job{Name: file.Name, Source: file.Canonical(), Study: study}
 }
 
 // Close releases the job's model.

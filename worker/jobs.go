@@ -48,7 +48,7 @@ func (s *shift) hold(task *queue.Task) *job {
 }
 
 // open builds the job's model the first time that it succeeds.
-func (j *job) open(task *queue.Task, load func([]byte) (*oed.Study, error)) (oed.Executor, error) {
+func (j *job) open(task *queue.Task, load func([]byte, bool) (*oed.Study, error)) (oed.Executor, error) {
 	j.opening.Lock()
 	defer j.opening.Unlock()
 	if j.executor != nil {
@@ -62,7 +62,7 @@ func (j *job) open(task *queue.Task, load func([]byte) (*oed.Study, error)) (oed
 	if err != nil {
 		return nil, unreadable{err}
 	}
-	study, err := load(stored.Source)
+	study, err := load(stored.Source, task.Local())
 	if err != nil {
 		return nil, fmt.Errorf("a worker cannot load the job: %w", err)
 	}

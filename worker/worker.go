@@ -25,7 +25,7 @@ type Worker struct {
 	// Load builds a study, and with it the model, from a job's source. It is
 	// called once for each job, and is the place to refuse one. A model that is
 	// an io.Closer is closed when its job or the worker ends.
-	Load func(source []byte) (*oed.Study, error)
+	Load func(source []byte, local bool) (*oed.Study, error)
 	// Log hears of trouble that no answer can carry.
 	Log func(line string)
 	// Slots is the number of tasks computed at once.
@@ -61,7 +61,7 @@ func (s *shift) handle(ctx context.Context, task *queue.Task) ([]byte, error) {
 	if errors.Is(err, codec.ErrVersion) {
 		return nil, fmt.Errorf("%w: %w", queue.ErrRefused, err)
 	}
-	if err == nil || errors.As(err, new(unreadable)) {
+	if err == nil || errors.Is(err, queue.ErrDeclined) || errors.As(err, new(unreadable)) {
 		return answer, err
 	}
 	return codec.EncodeError(err)

@@ -62,7 +62,7 @@ func newRig(t *testing.T) *rig {
 	return r
 }
 
-func (r *rig) load(source []byte) (*oed.Study, error) {
+func (r *rig) load(source []byte, _ bool) (*oed.Study, error) {
 	if string(source) != "sum" {
 		return nil, errors.New("no such model")
 	}

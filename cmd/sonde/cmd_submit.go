@@ -8,6 +8,7 @@ import (
 
 	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/models"
 )
 
 type submitOptions struct {
@@ -44,6 +45,10 @@ func runSubmit(cmd *cobra.Command, opts submitOptions, path string) error {
 	defer coordinator.JobOf(file).Close()
 	return opts.with(cmd, func(ctx context.Context, cluster *coordinator.Cluster) error {
 		id, err := cluster.Submit(ctx, file)
+		if o := file.Outside; err == nil && o != nil && o.Name == "" {
+			cmd.PrintErrf("Warning: only a worker whose --models file lists exactly %s will run this job, in the folder "+
+				"that it gives there. No program is sent with a job; prefer model: {named: NAME}\n", models.RemoteFor(o).Label)
+		}
 		switch {
 		case err != nil:
 			return err

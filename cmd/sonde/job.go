@@ -21,6 +21,8 @@ type jobOptions struct {
 	sets        []string
 	seed        uint64
 	json        bool
+	// path is that of the job file, if the job came from one.
+	path string
 	// folder is open already if the job came from it.
 	folder *store.Folder
 }
@@ -68,7 +70,7 @@ func (o *jobOptions) load(path string) (*jobfile.Job, error) {
 	if err != nil {
 		return nil, err
 	}
-	job.Study.Seed = o.seed
+	job.Study.Seed, o.path = o.seed, path
 	return job, nil
 }
 
@@ -104,6 +106,9 @@ func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobT
 		return err
 	}
 	defer p.close()
+	if err := o.allowModel(ctx, p, file.Outside); err != nil {
+		return err
+	}
 	p.config.Listen = o.listen
 	if err := p.connect(); err != nil {
 		return err
@@ -116,6 +121,9 @@ func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobT
 	var record store.Record
 	if o.folder != nil {
 		record = o.folder
+		if err := o.noteOrigin(ctx, file.Outside); err != nil {
+			return err
+		}
 		retuned, err := coordinator.Retuned(ctx, record, p.progress.Log)
 		if err != nil {
 			return err

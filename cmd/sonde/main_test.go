@@ -84,7 +84,7 @@ func start(ts *testscript.TestScript, _ bool, args []string) {
 	}
 	cmd := exec.Command("sonde", args[1:]...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = ts.MkAbs("."), output(".stdout"), output(".stderr")
-	for _, name := range []string{"TMPDIR", "GOCOVERDIR", "GORACE", tokenVariable} {
+	for _, name := range []string{"PATH", "TMPDIR", "GOCOVERDIR", "GORACE", tokenVariable} {
 		cmd.Env = append(cmd.Env, name+"="+ts.Getenv(name))
 	}
 	ts.Check(cmd.Start())

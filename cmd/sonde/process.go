@@ -8,10 +8,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/sonde-oed/sonde/internal/console"
-	"github.com/sonde-oed/sonde/internal/jobfile"
 	"github.com/sonde-oed/sonde/internal/metrics"
+	"github.com/sonde-oed/sonde/internal/models"
 	"github.com/sonde-oed/sonde/internal/queue"
-	"github.com/sonde-oed/sonde/pkg/oed"
 	"github.com/sonde-oed/sonde/worker"
 )
 
@@ -22,10 +21,12 @@ type processOptions struct {
 	connectionOptions
 	workers int
 	metrics string
+	models  string
 }
 
 func (o *processOptions) addFlags(f *pflag.FlagSet) {
 	f.IntVar(&o.workers, "workers", runtime.GOMAXPROCS(0), "run `N` worker slots in this process")
+	f.StringVar(&o.models, "models", "", "let those slots run the programs and servers that `FILE` names")
 	f.StringVar(&o.metrics, "metrics", "", "serve /metrics, /healthz and /readyz on `ADDR`")
 	o.connectionOptions.addFlags(f)
 }
@@ -35,6 +36,7 @@ type process struct {
 	options  processOptions
 	progress *console.Progress
 	metrics  *metrics.Set
+	models   *models.Set
 	config   queue.Config
 	queue    atomic.Pointer[queue.Conn] // nil until connected
 	server   *metrics.Server            // nil without --metrics
@@ -48,7 +50,13 @@ func (o *processOptions) start(cmd *cobra.Command) (*process, error) {
 		return nil, badFlag("--workers is %d; it must lie between 0 and %d", o.workers, maxWorkers)
 	}
 	p := &process{options: *o, progress: console.NewProgress(cmd.ErrOrStderr()), metrics: metrics.New()}
+	if o.workers == 0 && o.models != "" {
+		return nil, badFlag("--models is for worker slots, and this process has none; add --workers N, or give it to sonde worker")
+	}
 	var err error
+	if p.models, err = models.New(o.models, nil); err != nil {
+		return nil, err
+	}
 	if p.config, err = o.config(p.progress.Log); err != nil {
 		return nil, err
 	}
@@ -83,15 +91,7 @@ func (p *process) health() error {
 
 // worker returns the slots of a process that is connected.
 func (p *process) worker() *worker.Worker {
-	return &worker.Worker{Queue: p.queue.Load(), Metrics: p.metrics, Load: loadStudy, Log: p.progress.Log, Slots: p.options.workers}
-}
-
-func loadStudy(source []byte) (*oed.Study, error) {
-	job, err := jobfile.Decode(source)
-	if err != nil {
-		return nil, err
-	}
-	return &job.Study, nil
+	return &worker.Worker{Queue: p.queue.Load(), Metrics: p.metrics, Load: p.models.Load, Keys: p.models.Keys(), Log: p.progress.Log, Slots: p.options.workers}
 }
 
 func (p *process) close() {

@@ -16,7 +16,7 @@ import (
 // the first increase.
 var (
 	ops     = []string{"solve", "density", "score"}
-	reasons = []string{"returned", "vanished", "refused", "lost", "unreadable"}
+	reasons = []string{"returned", "vanished", "refused", "declined", "lost", "unreadable"}
 )
 
 // A Set holds the metrics of one process.

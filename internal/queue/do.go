@@ -145,7 +145,7 @@ func (p *pursuit) recoverFrom(ctx context.Context, outcome Outcome, why error) e
 		}
 		p.conn.log(fmt.Sprintf("trying a task again: %v", why))
 		return p.insist(ctx, p.restore)
-	case Refused:
+	case Refused, Declined:
 		// The next worker may well take it. If none does, there is no hurry.
 		p.refusals++
 		if !p.conn.pause(ctx, min(time.Duration(p.refusals)*p.conn.beat/200, p.conn.beat)) {
@@ -217,7 +217,7 @@ func (p *pursuit) read(ctx context.Context, msg *nats.Msg) (Outcome, error) {
 			return Unreadable, fmt.Errorf("its answer is unreadable: %w", err)
 		}
 		return Answered, nil
-	case Returned, Vanished, started:
+	case Returned, Vanished, Declined, started:
 		return outcome, nil
 	case Lost:
 		return Lost, ErrLost

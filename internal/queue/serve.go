@@ -17,6 +17,9 @@ import (
 // ErrRefused marks a Handler's error as a task of a version that it does not know.
 var ErrRefused = errors.New("a worker cannot do this version of a task")
 
+// ErrDeclined marks a Handler's error as a task that is for another worker on its route.
+var ErrDeclined = errors.New("the task is for another worker")
+
 // A Task is one piece of a session's work.
 type Task struct {
 	// Session identifies the task's session, and Ended is done once that is over.
@@ -28,6 +31,9 @@ type Task struct {
 
 	conn *Conn
 }
+
+// Local reports whether the task's session is open on the worker's own connection.
+func (t *Task) Local() bool { return t.conn.local(t.Session, t.Job) != nil }
 
 // A Handler computes the answer to a task, and should give up when ctx ends.
 // An error means that the task could not be read, and that another attempt may
@@ -142,6 +148,8 @@ func (w *crew) take(msg *nats.Msg) {
 	switch {
 	case ctx.Err() != nil: // whatever the handler made of that is not an answer
 		w.reply(msg, Returned, nil)
+	case errors.Is(err, ErrDeclined):
+		w.reply(msg, Declined, nil)
 	case errors.Is(err, ErrRefused):
 		w.reply(msg, Refused, []byte(err.Error()))
 	case err != nil:

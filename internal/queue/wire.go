@@ -48,6 +48,8 @@ const (
 	Vanished Outcome = "vanished"
 	// Refused means that a worker does not know the task's version. It is no attempt.
 	Refused Outcome = "refused"
+	// Declined means that the task is for another worker on its route. It is no attempt.
+	Declined Outcome = "declined"
 	// Lost means that the heartbeats of the task's worker stopped.
 	Lost Outcome = "lost"
 	// Unreadable means that the task, a blob or the answer was missing or damaged.

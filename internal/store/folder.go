@@ -209,11 +209,14 @@ func (f *Folder) Close() error { return f.lock.Unlock() }
 // only the job. A job that proved invalid then does not block its correction.
 func (f *Folder) Abandon() error {
 	entries, err := os.ReadDir(f.dir)
-	const jobAndLock = 3
-	if err != nil || !f.fresh || len(entries) != jobAndLock {
+	first := []string{OriginFile, TwinOf(jobFile), jobFile}
+	if err != nil || !f.fresh || slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() != lockFile && !slices.Contains(first, e.Name()) }) {
 		return errors.Join(err, f.Close())
 	}
-	err = errors.Join(os.Remove(f.Path(TwinOf(jobFile))), os.Remove(f.Path(jobFile)), f.Close(), os.Remove(f.Path(lockFile)))
+	for _, name := range first {
+		err = errors.Join(err, f.Remove(context.Background(), name))
+	}
+	err = errors.Join(err, f.Close(), os.Remove(f.Path(lockFile)))
 	if err == nil && f.created {
 		err = os.Remove(f.dir)
 	}

@@ -12,6 +12,10 @@ const (
 	seedFormat = "seed %d"
 )
 
+// OriginFile shows that a folder's job came from a job file on this side of the
+// broker. A submitter can write any record, so it is never copied from one.
+const OriginFile = "origin" + Ext
+
 // A Job is all that a result depends on.
 type Job struct {
 	// Source is the canonical form of the job file.

@@ -39,6 +39,9 @@ template:
       app.kubernetes.io/component: {{ .component }}
     annotations:
       {{- merge (dict "checksum/auth" (toJson $values.auth | sha256sum)) ($own.podAnnotations | default dict) | toYaml | nindent 6 }}
+      {{- with $own.models }}
+      checksum/models: {{ toJson . | sha256sum | quote }}
+      {{- end }}
   spec:
     {{- include "sonde.podCommon" (list .root .component) | nindent 4 }}
     terminationGracePeriodSeconds: {{ .grace }}
@@ -84,6 +87,9 @@ template:
         securityContext: {{- toYaml $values.securityContext | nindent 10 }}
         volumeMounts:
           - {name: tmp, mountPath: /tmp}
+          {{- if $own.models }}
+          - {name: sonde-models, mountPath: /etc/sonde-models, readOnly: true}
+          {{- end }}
           {{- range $name, $secret := $secrets }}
           {{- if $secret }}
           - {name: nats-{{ $name }}, mountPath: /etc/sonde-nats/{{ $name }}, readOnly: true}
@@ -93,6 +99,9 @@ template:
       {{- with $own.extraContainers }}{{ toYaml . | nindent 6 }}{{ end }}
     volumes:
       - {name: tmp, emptyDir: {}}
+      {{- if $own.models }}
+      - {name: sonde-models, configMap: {name: {{ include "sonde.name" .root }}-worker}}
+      {{- end }}
       {{- range $name, $secret := $secrets }}
       {{- if $secret }}
       - name: nats-{{ $name }}
