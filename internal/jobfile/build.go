@@ -18,6 +18,8 @@ type builder struct {
 	parameters, design, observations names
 	// declared holds the entry that declares each name.
 	declared map[string]field
+	blocks   []block
+	noises   []noiseEntry
 }
 
 // sections lists the top-level keys with their readers. Each may rely on those
@@ -31,6 +33,9 @@ var sections = []struct {
 	{[]string{"design"}, (*builder).readDesign},
 	{[]string{"observations"}, (*builder).readObservations},
 	{[]string{"model"}, (*builder).readModel},
+	{nil, (*builder).checkNoise},
+	{[]string{"prior_correlation"}, (*builder).readPriorCorrelation},
+	{[]string{"noise_correlation"}, (*builder).readNoiseCorrelation},
 	{[]string{"criterion"}, (*builder).readCriterion},
 	{[]string{"batch", "stages"}, (*builder).readStages},
 	{[]string{"data"}, (*builder).readData},

@@ -1,14 +1,13 @@
 package jobfile
 
 import (
-	"bytes"
-	"encoding/csv"
-	"errors"
 	"fmt"
-	"io"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/sonde-oed/sonde/internal/expr/nearest"
 	"github.com/sonde-oed/sonde/pkg/oed"
@@ -27,80 +26,152 @@ func ReadData(name string, content []byte, p *oed.Problem) ([]oed.Experiment, er
 
 // A sheet reads the rows of one CSV.
 type sheet struct {
-	// names lists the design variables, of which there are design, and then the
-	// observations. columns holds the place of each in a row of width cells.
+	plainText
+	notation
+	file    string
+	problem *oed.Problem
+	// names lists the design variables and then the observations. columns holds the
+	// place of each in the header.
 	names   []string
-	design  int
 	columns []int
-	width   int
+	header  []string
 }
 
+func (s *sheet) at(line int) origin { return origin{file: s.file, line: line} }
+
 func readCSV(name string, content []byte, p *oed.Problem) ([]oed.Experiment, *Error) {
-	at := origin{file: name}
-	s := sheet{design: len(p.Design)}
-	for _, v := range p.Design {
-		s.names = append(s.names, v.Name)
+	s := sheet{file: name, problem: p, names: slices.Concat(p.DesignNames(), p.ObservationNames())}
+	if len(content) > maxFileSize {
+		return nil, s.at(0).failure("", fmt.Sprintf("larger than %d MiB", maxFileSize>>20), "keep only the experiments' rows and columns")
 	}
-	for _, o := range p.Observations {
-		s.names = append(s.names, o.Name)
+	var failure *Error
+	if s.plainText, failure = decodeText(content, s.at(0)); failure != nil {
+		return nil, failure
 	}
-	switch {
-	case len(content) > maxFileSize:
-		return nil, at.failure("", fmt.Sprintf("larger than %d MiB", maxFileSize>>20), "keep only the experiments' rows and columns")
-	case bytes.IndexByte(content, 0) >= 0:
-		return nil, at.failure("", "not UTF-8 text", "save it as CSV in UTF-8")
+	rows, failure := s.readRows()
+	if failure != nil {
+		return nil, failure
 	}
-	r := csv.NewReader(bytes.NewReader(bytes.TrimPrefix(content, []byte("\uFEFF"))))
-	r.FieldsPerRecord, r.TrimLeadingSpace = -1, true
-	var experiments []oed.Experiment
-	for {
-		cells, err := r.Read()
-		if errors.Is(err, io.EOF) {
-			break
+	if problem := tooManyValues(len(rows), len(s.names)); problem != "" {
+		return nil, s.at(0).failure("", problem, "use fewer")
+	}
+	if failure := s.checkUnits(rows); failure != nil {
+		return nil, failure
+	}
+	if failure := s.checkWidths(rows); failure != nil {
+		return nil, failure
+	}
+	s.decimal, s.grouping = map[string]bool{}, map[string]bool{}
+	for _, row := range rows {
+		for _, column := range s.columns {
+			s.learn(row.cells[column])
 		}
-		if bad, ok := errors.AsType[*csv.ParseError](err); ok {
-			at.line = bad.StartLine
-			return nil, at.failure("", bad.Err.Error(), "close each quote, and double one inside a cell")
-		}
-		at.line, _ = r.FieldPos(0)
-		for i := range cells {
-			cells[i] = strings.TrimSpace(cells[i])
-		}
-		var failure *Error
-		switch {
-		case strings.Join(cells, "") == "":
-		case s.width == 0:
-			failure = s.readHeader(cells, at)
-		case len(experiments) == maxExperiments:
-			failure = at.failure("", fmt.Sprintf("more than %d experiments", maxExperiments), "use fewer")
-		default:
-			var e oed.Experiment
-			e, failure = s.readRow(cells, at)
-			experiments = append(experiments, e)
-		}
-		if failure != nil {
+	}
+	experiments := make([]oed.Experiment, len(rows))
+	for i, row := range rows {
+		if experiments[i], failure = s.readRow(row); failure != nil {
 			return nil, failure
 		}
-	}
-	if len(experiments) == 0 {
-		return nil, at.failure("", "holds no experiments", "write a header of "+nearest.List(s.names)+", and a row for each")
 	}
 	return experiments, nil
 }
 
-func (s *sheet) readHeader(cells []string, at origin) *Error {
-	s.width = len(cells)
-	for _, name := range s.names {
-		// Letter case counts only where it tells two names apart.
-		exact := slices.Contains(cells, name)
-		matches := func(cell string) bool {
-			return cell == name || !exact && strings.EqualFold(cell, name) && !slices.Contains(s.names, cell)
+// readRows reads the header, and returns the rows of data, of which there is at least one.
+func (s *sheet) readRows() ([]record, *Error) {
+	var offset int
+	s.separator, offset = findHeader(s.text, s.names)
+	title := s.text[:offset]
+	rows, failure := readRecords(s.text[offset:], s.separator, s.at(1+strings.Count(title, "\n")), false)
+	if failure != nil {
+		return nil, failure
+	}
+	at := s.at(0)
+	if len(rows) > 0 {
+		header := rows[0]
+		at.line = header.line
+		if failure := s.readHeader(header.cells, at); failure != nil {
+			return nil, failure
 		}
-		i := slices.IndexFunc(cells, matches)
+		if failure := s.checkTitle(title); failure != nil {
+			return nil, failure
+		}
+		// Files that were joined repeat the header.
+		rows = slices.DeleteFunc(rows, func(r record) bool { return slices.Equal(r.cells, header.cells) })
+		if rows, failure = s.dropComments(rows); failure != nil {
+			return nil, failure
+		}
+	}
+	if len(rows) == 0 {
+		return nil, at.failure("", "holds no experiments", "write a header of "+nearest.List(s.names)+", and a row for each")
+	}
+	return rows, nil
+}
+
+// checkTitle refuses a row of data above the header, which would be lost.
+func (s *sheet) checkTitle(title string) *Error {
+	line := 0
+	for text := range strings.Lines(title) {
+		line++
+		if trim(text) == "" {
+			continue
+		}
+		cells, _ := newReader(text, s.separator, true).Read()
+		numbers, others := 0, 0
+		for _, column := range s.columns {
+			if column >= len(cells) || isMissing(trim(cells[column])) {
+				continue
+			}
+			if number, _, _ := standard(bare(trim(cells[column]))); decimal.MatchString(number) {
+				numbers++
+			} else {
+				others++
+			}
+		}
+		if numbers > 1 && others == 0 {
+			return s.at(line).failure("", "a row of numbers stands above the header", "move it below, or remove it")
+		}
+	}
+	return nil
+}
+
+// dropComments removes the rows that start with #, unless that may be a label, as in #3.
+func (s *sheet) dropComments(rows []record) ([]record, *Error) {
+	marked := func(r record) bool { return strings.HasPrefix(r.cells[0], "#") }
+	rows = slices.DeleteFunc(rows, func(r record) bool {
+		if slices.Contains(s.columns, 0) {
+			return marked(r) && !spreadsheetError.MatchString(r.cells[0])
+		}
+		return marked(r) && len(r.cells) <= slices.Max(s.columns)
+	})
+	if i := slices.IndexFunc(rows, marked); i >= 0 && !slices.Contains(s.columns, 0) && slices.ContainsFunc(rows, func(r record) bool { return !marked(r) }) {
+		return nil, s.at(rows[i].line).failure("", quote(rows[i].cells[0])+" may be a label or may comment the row out", "remove the # or the row")
+	}
+	return rows, nil
+}
+
+// spreadsheetError matches cells such as #N/A, #DIV/0!, #NAME? and #####.
+var spreadsheetError = regexp.MustCompile(`^#(#+|[\p{Lu}/0]+[!?]?|¡.*!)$`)
+
+func (s *sheet) readHeader(cells []string, at origin) *Error {
+	s.header = make([]string, len(cells))
+	for i, cell := range cells {
+		s.header[i] = columnName(cell, s.names)
+	}
+	composed := make([]string, len(s.names))
+	for i, name := range s.names {
+		composed[i] = norm.NFC.String(name)
+	}
+	for _, name := range composed {
+		// Letter case counts only where it tells two names apart.
+		exact := slices.Contains(s.header, name)
+		matches := func(cell string) bool {
+			return cell == name || !exact && strings.EqualFold(cell, name) && !slices.Contains(composed, cell)
+		}
+		i := slices.IndexFunc(s.header, matches)
 		switch {
 		case i < 0:
-			return at.failure(name, "no column has this name", s.missingColumnCure(name, cells))
-		case slices.ContainsFunc(cells[i+1:], matches):
+			return at.failure(name, "no column has this name", s.missingColumnCure(name))
+		case slices.ContainsFunc(s.header[i+1:], matches):
 			return at.failure(name, "two columns have this name", "remove or rename one")
 		case slices.Contains(s.columns, i):
 			return at.failure(name, "the column "+quote(cells[i])+" fits two of the job's names", "match their letter case")
@@ -110,42 +181,70 @@ func (s *sheet) readHeader(cells []string, at origin) *Error {
 	return nil
 }
 
-func (s *sheet) missingColumnCure(name string, header []string) string {
-	if len(header) == 1 && strings.ContainsAny(header[0], ";\t") {
-		return "separate the cells with commas, and write decimals with a point"
+func (s *sheet) missingColumnCure(name string) string {
+	if s.guessed && !isASCII(name) {
+		return "the file is not UTF-8, and its code page may have changed the name: save it as CSV in UTF-8"
 	}
-	spare := slices.DeleteFunc(slices.Clone(header), func(cell string) bool { return slices.Contains(s.names, cell) })
+	if len(s.header) == 1 && strings.Contains(s.header[0], name) {
+		return "separate the cells with commas, semicolons or tabs"
+	}
+	spare := slices.DeleteFunc(slices.Clone(s.header), func(cell string) bool { return slices.Contains(s.names, cell) })
 	if near, ok := nearest.Name(name, spare); ok {
 		return "rename the column " + quote(near) + ", if that is it"
 	}
-	return "the first row must name " + nearest.List(s.names)
+	return "the header must name " + nearest.List(s.names)
 }
 
-func (s *sheet) readRow(cells []string, at origin) (oed.Experiment, *Error) {
-	// A row of another width may have lost a cell or split one, and its values
-	// would then land in the wrong columns.
-	if len(cells) != s.width {
-		return oed.Experiment{}, at.failure("", fmt.Sprintf("the row has %d cells and the header %d", len(cells), s.width),
-			"keep the comma of an empty cell, and write decimals with a point")
+// checkUnits names the cause if the first row has no number at all.
+func (s *sheet) checkUnits(rows []record) *Error {
+	first := rows[0]
+	if len(rows) == 1 || len(first.cells) != len(s.header) ||
+		slices.ContainsFunc(s.columns, func(column int) bool { return strings.ContainsAny(first.cells[column], "0123456789") }) {
+		return nil
 	}
-	values := make([]float64, len(s.names))
-	for i, name := range s.names {
-		cell, observed := cells[s.columns[i]], i >= s.design
-		x, err := parseNumber(cell)
-		switch {
-		case err == nil:
-			values[i] = x
-		case cell == "" && observed:
-			values[i] = math.NaN()
-		case cell == "":
-			return oed.Experiment{}, at.failure(name, "the cell is empty", "give every design value; only an observation may be missing")
-		default:
-			cure := err.Error()
-			if observed {
-				cure += ", or leave the cell empty if it was not measured"
-			}
-			return oed.Experiment{}, at.failure(name, quote(cell)+" is not a finite number", cure)
+	return s.at(first.line).failure("", "the row under the header holds no numbers", "remove it if it gives units, which must be those of the model")
+}
+
+// checkWidths refuses a row that may have lost a cell or split one, since its values
+// would land in the wrong columns. A separator may end the header, or every row.
+func (s *sheet) checkWidths(rows []record) *Error {
+	named := len(s.header)
+	for s.header[named-1] == "" {
+		named--
+	}
+	even := !slices.ContainsFunc(rows, func(r record) bool { return len(r.cells) != len(rows[0].cells) })
+	for _, row := range rows {
+		n := len(row.cells)
+		padded := n >= named && strings.Join(row.cells[named:], "") == "" && (even || s.separator != ',')
+		if n != len(s.header) && !padded {
+			return s.at(row.line).failure("", fmt.Sprintf("the row has %d cells and the header %d", n, len(s.header)),
+				"keep the separator of an empty cell, quote a cell that holds one, and remove notes below the table")
 		}
 	}
-	return oed.Experiment{Design: values[:s.design:s.design], Data: values[s.design:]}, nil
+	return nil
+}
+
+func (s *sheet) readRow(row record) (oed.Experiment, *Error) {
+	at, design := s.at(row.line), len(s.problem.Design)
+	values := make([]float64, len(s.names))
+	for i, name := range s.names {
+		cell, observed := row.cells[s.columns[i]], i >= design
+		x, problem, cure := s.read(cell)
+		switch {
+		case observed && isMissing(cell):
+			x = math.NaN()
+		case cell == "":
+			return oed.Experiment{}, at.failure(name, "the cell is empty", "give every design value; only an observation may be missing")
+		case problem != "" && observed:
+			return oed.Experiment{}, at.failure(name, problem, cure+", or leave the cell empty if it was not measured")
+		case problem != "":
+			return oed.Experiment{}, at.failure(name, problem, cure)
+		}
+		values[i] = x
+	}
+	e := oed.Experiment{Design: values[:design:design], Data: values[design:]}
+	if err := s.problem.ValidateExperiment(e); err != nil {
+		return e, at.failure("", err.Error(), "")
+	}
+	return e, nil
 }

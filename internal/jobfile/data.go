@@ -10,8 +10,19 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
-// maxExperiments bounds the rows of data.
-const maxExperiments = 100_000
+const (
+	// maxExperiments bounds the rows of data.
+	maxExperiments = 100_000
+	// maxValues bounds the rows of data, or of stages, times their columns.
+	maxValues = 1_000_000
+)
+
+func tooManyValues(rows, columns int) string {
+	if rows*columns <= maxValues {
+		return ""
+	}
+	return fmt.Sprintf("%d experiments of %d values each are more than %d values", rows, columns, maxValues)
+}
 
 // readData reads the experiments already made. In normal form they are a list
 // of maps from name to value.
@@ -22,6 +33,10 @@ func (b *builder) readData() {
 		b.inlineCSV(f, columns)
 	}
 	if !f.given() || f.failed() {
+		return
+	}
+	if problem := tooManyValues(len(f.children), len(columns)); problem != "" {
+		f.fail(problem, "use fewer")
 		return
 	}
 	example := fmt.Sprintf("{%s: 1, %s: 0.5}", b.design.all[0], b.observations.all[0])
@@ -37,6 +52,9 @@ func (b *builder) readData() {
 				x = cell.number()
 			}
 			e.Data = append(e.Data, x)
+		}
+		if err := b.study.ValidateExperiment(e); err != nil {
+			row.fail(err.Error(), "")
 		}
 		if row.failed() {
 			return

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/sonde-oed/sonde/internal/expr/nearest"
 )
 
@@ -75,6 +77,14 @@ func (f field) object(example string, known ...string) field {
 		if slices.Contains(known, child.key) {
 			continue
 		}
+		if key, ok := respell(child.key, known); ok {
+			if first := f.child(key); first != nil {
+				f.get(child.key).fail("the key is also given as "+quote(key)+firstAt(first.origin), "spell both alike, or keep one")
+				break
+			}
+			child.key = key
+			continue
+		}
 		cure := nearest.Cure(child.key, known)
 		if child.kind == nullKind && strings.Contains(child.key, ":") {
 			cure = "put a space after the colon"
@@ -85,6 +95,17 @@ func (f field) object(example string, known ...string) field {
 		break
 	}
 	return f
+}
+
+// respell returns the one known key that differs from key only in letter case, in
+// spaces at its ends or in how its accents are composed.
+func respell(key string, known []string) (string, bool) {
+	key = norm.NFC.String(trim(key))
+	alike := slices.DeleteFunc(slices.Clone(known), func(k string) bool { return !strings.EqualFold(norm.NFC.String(k), key) })
+	if alike = slices.Compact(alike); len(alike) != 1 {
+		return "", false
+	}
+	return alike[0], true
 }
 
 // optionalObject is object for a map that may be absent.
@@ -146,7 +167,7 @@ func (f field) string() string {
 // choice returns the one of the choices that f spells, in any letter case.
 func (f field) choice(choices ...string) string {
 	for _, c := range choices {
-		if f.kind == textKind && strings.EqualFold(f.text, c) {
+		if f.kind == textKind && strings.EqualFold(trim(f.text), c) {
 			f.text = c
 			return c
 		}
@@ -165,6 +186,38 @@ func (f field) number() float64 {
 	}
 	f.setNumber(x)
 	return x
+}
+
+func (f field) numberOr(absent float64) float64 {
+	if !f.given() {
+		return absent
+	}
+	return f.number()
+}
+
+// numbers reads a list of n numbers, or one number that stands for them all.
+func (f field) numbers(n int, read func(field) float64) []float64 {
+	if f.kind != listKind {
+		return slices.Repeat([]float64{read(f)}, n)
+	}
+	var xs []float64
+	for _, item := range f.list("[0.5, 1, …], with a number for each of the entry's size", n, n) {
+		xs = append(xs, read(item))
+	}
+	return xs
+}
+
+// matrix reads n rows of n numbers.
+func (f field) matrix(n int) [][]float64 {
+	var rows [][]float64
+	for _, row := range f.list("[[1, 0.5], [0.5, 1]], with a row for each variable", n, n) {
+		var xs []float64
+		for _, item := range row.list("[1, 0.5], with a number for each variable", n, n) {
+			xs = append(xs, item.number())
+		}
+		rows = append(rows, xs)
+	}
+	return rows
 }
 
 func (f field) positive() float64 {

@@ -223,6 +223,15 @@ func TestSafeName(t *testing.T) {
 	}
 }
 
+// comparablePart returns a job's study without its functions.
+func comparablePart(job *Job) oed.Study {
+	job.Study.Model = nil
+	for i := range job.Study.Observations {
+		job.Study.Observations[i].Noise.SDAt = nil
+	}
+	return job.Study
+}
+
 // FuzzLoad checks that any input is refused or else survives its canonical form.
 func FuzzLoad(f *testing.F) {
 	for _, name := range examples {
@@ -233,6 +242,8 @@ func FuzzLoad(f *testing.F) {
 		f.Add(content, "data=null")
 	}
 	f.Add([]byte(small+"truth: {a: [0, 1]}\nstages: [[{x: 1}]]"), "method.temperatures=[0.5]")
+	f.Add([]byte(small+"prior_correlation: 0.5"), "observations.0.noise={sd: 1 + x, relative: 0.1}")
+	f.Add([]byte(savers["UTF-16LE"](small)), "parameters.0.prior={normal: {mean: [0, 1], covariance: [[2, 1], [1, 2]]}}")
 	f.Fuzz(func(t *testing.T, content []byte, set string) {
 		// The last override keeps the fuzzer from naming a file.
 		job, failure := load("job.yaml", content, []string{set, "data=null"})
@@ -243,7 +254,7 @@ func FuzzLoad(f *testing.F) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		job.Study.Model, again.Study.Model = nil, nil
-		equal(t, again, job)
+		equal(t, string(again.Canonical()), string(job.Canonical()))
+		equal(t, comparablePart(again), comparablePart(job))
 	})
 }

@@ -2,6 +2,7 @@ package jobfile
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -10,7 +11,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -23,11 +23,43 @@ const (
 	maxAliased = 1_000_000
 )
 
+// pastedSpaces matches the no-break spaces that a web page puts where YAML needs plain ones.
+var pastedSpaces = regexp.MustCompile(`(?m)(^[ \x{a0}-]*|[:,])\x{a0}+|\x{a0}+(#|$)`)
+
 // parse reads YAML or JSON into a tree.
 func parse(content []byte, from origin) (*node, *Error) {
-	content = bytes.TrimPrefix(content, []byte("\uFEFF"))
+	t, failure := decodeText(content, from)
+	if failure != nil {
+		return nil, failure
+	}
+	if strings.Contains(t.text, "\u00a0") {
+		t.text = pastedSpaces.ReplaceAllStringFunc(t.text, strings.NewReplacer("\u00a0", " ").Replace)
+	}
+	root, failure := parseText([]byte(t.text), from)
+	if failure == nil && t.guessed {
+		failure = checkCodePage(root, "")
+	}
+	return root, failure
+}
+
+// checkCodePage refuses a key or a value that another code page would change.
+func checkCodePage(n *node, path string) *Error {
+	for _, text := range []string{n.key, n.text} {
+		if _, err := parseNumber(text); err != nil && !isASCII(text) {
+			return n.failure(path, "the file is not UTF-8, so "+quote(text)+" is a guess at its code page", "save the file as UTF-8 text")
+		}
+	}
+	for i, child := range n.children {
+		if failure := checkCodePage(child, join(path, cmp.Or(child.key, strconv.Itoa(i)))); failure != nil {
+			return failure
+		}
+	}
+	return nil
+}
+
+func parseText(content []byte, from origin) (*node, *Error) {
 	// The YAML parser refuses some JSON, such as escaped surrogate pairs.
-	if json.Valid(content) && utf8.Valid(content) {
+	if json.Valid(content) {
 		return parseJSON(content, from)
 	}
 	dec := yaml.NewDecoder(bytes.NewReader(content))
@@ -37,7 +69,7 @@ func parse(content []byte, from origin) (*node, *Error) {
 		if err := dec.Decode(&document); errors.Is(err, io.EOF) {
 			return root, nil
 		} else if err != nil {
-			return nil, syntaxError(err, from)
+			return nil, syntaxError(err, content, from)
 		}
 		c := converter{from: from}
 		next, failure := c.convert(document.Content[0], "", 0, false)
@@ -54,9 +86,18 @@ func parse(content []byte, from origin) (*node, *Error) {
 
 var yamlMessage = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)$`)
 
-func syntaxError(err error, from origin) *Error {
+var unfitLine = regexp.MustCompile("(?m)^( *\t)[ \t]*[^ \t\n]|^```")
+
+func syntaxError(err error, content []byte, from origin) *Error {
 	parts := yamlMessage.FindStringSubmatch(err.Error())
 	from.line, _ = strconv.Atoi(parts[1]) // 0 if the parser gives none
+	if at := unfitLine.FindSubmatchIndex(content); at != nil && strings.Contains(parts[2], "character") {
+		from.line = 1 + bytes.Count(content[:at[0]], []byte("\n"))
+		if at[2] >= 0 {
+			return from.failure("", "not valid YAML: a tab indents the line", "indent with spaces, not tabs")
+		}
+		return from.failure("", "not valid YAML: a Markdown fence", "remove the lines of ```")
+	}
 	cure := "check the brackets, quotes and indentation (spaces, not tabs) from here on"
 	switch problem := parts[2]; {
 	case strings.Contains(problem, "UTF-"), strings.Contains(problem, "control characters"):
@@ -66,6 +107,8 @@ func syntaxError(err error, from origin) *Error {
 	}
 	return from.failure("", "not valid YAML: "+parts[2], cure)
 }
+
+var curlyQuoted = regexp.MustCompile(`^[“„‘].*[”“’]$`)
 
 // A converter copies a YAML document to a tree, expanding aliases and merges.
 type converter struct {
@@ -105,6 +148,9 @@ func (c *converter) convert(y *yaml.Node, path string, depth int, inAlias bool) 
 	default:
 		if y.ShortTag() != "!!null" {
 			n.kind, n.text = textKind, y.Value
+		}
+		if y.Style == 0 && curlyQuoted.MatchString(y.Value) {
+			return nil, n.failure(path, "curly quotes do not quote "+y.Value, `use straight ones, " or '`)
 		}
 	}
 	return n, nil

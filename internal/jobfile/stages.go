@@ -20,7 +20,14 @@ func (b *builder) readStages() {
 		b.study.Stages = slices.Repeat([]oed.Stage{stage}, stages.integer(1, maxStages))
 		return
 	}
-	size := 0
+	size, experiments := 0, 0
+	for _, stage := range stages.children {
+		experiments += len(stage.children)
+	}
+	if problem := tooManyValues(experiments, len(b.design.all)); problem != "" {
+		stages.fail(problem, "list fewer")
+		return
+	}
 	if batch.given() {
 		size = batch.integer(1, maxBatch)
 		batch.kind = nullKind // the list says the same

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/width"
 )
 
 type kind int
@@ -70,18 +72,24 @@ func join(path, step string) string {
 	return path + "." + step
 }
 
-var decimal = regexp.MustCompile(`^[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?$`)
+var decimal = regexp.MustCompile(`^[-+]?(\d+(_\d+)*\.?\d*|\.\d+)(([eE][-+]?|[dD][-+])\d+)?$`)
+
+var (
+	minuses = strings.NewReplacer("−", "-", "–", "-", "‐", "-", "‑", "-")
+	// Fortran writes its exponents with a D.
+	goNumber = strings.NewReplacer("_", "", "d", "e", "D", "e")
+)
 
 // parseNumber reads a finite decimal number. Its error is the cure.
 func parseNumber(text string) (float64, error) {
-	text = strings.ReplaceAll(strings.TrimSpace(text), "−", "-")
+	text = minuses.Replace(width.Fold.String(trim(text)))
 	if !decimal.MatchString(text) {
 		if decimal.MatchString(strings.Replace(text, ",", ".", 1)) {
 			return 0, errors.New("write decimals with a point, and no commas")
 		}
 		return 0, errors.New("write it like 0.5 or 1e-3")
 	}
-	x, err := strconv.ParseFloat(strings.ReplaceAll(text, "_", ""), 64)
+	x, err := strconv.ParseFloat(goNumber.Replace(text), 64)
 	if err != nil {
 		return 0, errors.New("keep numbers below 1e308")
 	}

@@ -1,9 +1,6 @@
 package jobfile
 
-import (
-	"fmt"
-	"math"
-)
+import "fmt"
 
 func (b *builder) readTruth() {
 	f := b.root.get("truth")
@@ -31,10 +28,7 @@ func (b *builder) readTruth() {
 	for _, param := range b.study.Parameters {
 		value := f.get(param.Name)
 		x := value.number()
-		low, high := param.Prior.FromNormal(math.Inf(-1)), param.Prior.FromNormal(math.Inf(1))
-		if rounding := 1e-15 * (high - low); x < low || x > high+rounding {
-			value.fail(fmt.Sprintf("%g is outside the prior's [%g, %g]", x, low, high), "change it, or widen the prior")
-		}
+		checkSupport(value, x, param.Prior)
 		b.study.Truth = append(b.study.Truth, x)
 	}
 }

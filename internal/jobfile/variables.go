@@ -17,27 +17,6 @@ const (
 	maxNameLength = 100
 )
 
-// priors holds the reader of each kind of prior.
-var priors = map[string]func(field) oed.Prior{
-	"uniform": func(f field) oed.Prior {
-		low, high := f.interval()
-		if low == high {
-			f.fail("the ends are equal", "widen the interval; a known value is not a parameter")
-		}
-		return oed.Uniform{Low: low, High: high}
-	},
-	"normal": func(f field) oed.Prior {
-		f.object("{mean: 0, sd: 1}", "mean", "sd")
-		return oed.Normal{Mean: f.get("mean").number(), SD: f.get("sd").positive()}
-	},
-}
-
-// noiseKeys holds the reader of each key of an observation's noise. It is
-// called even if the key is absent.
-var noiseKeys = map[string]func(field, *oed.Noise){
-	"sd": func(f field, n *oed.Noise) { n.SD = f.positive() },
-}
-
 // names lists one kind of variable.
 type names struct {
 	all []string
@@ -45,46 +24,11 @@ type names struct {
 	groups map[string][]string
 }
 
-func (b *builder) readParameters() {
-	b.parameters = b.readEntries("parameters", "prior", "{uniform: [0, 1]}", func(f field, members []string) {
-		prior := readPrior(f)
-		for _, name := range members {
-			b.study.Parameters = append(b.study.Parameters, oed.Parameter{Name: name, Prior: prior})
-		}
-	})
-}
-
-func readPrior(f field) oed.Prior {
-	kind := f.object("{uniform: [0, 1]}", keys(priors)...).oneOf(keys(priors))
-	if kind == "" {
-		return nil
-	}
-	prior := priors[kind](f.get(kind))
-	if err := prior.Validate(); err != nil {
-		f.get(kind).fail(err.Error(), "")
-	}
-	return prior
-}
-
 func (b *builder) readDesign() {
 	b.design = b.readEntries("design", "range", "[0, 1]", func(f field, members []string) {
 		low, high := f.interval()
 		for _, name := range members {
 			b.study.Design = append(b.study.Design, oed.Variable{Name: name, Range: oed.Range{Low: low, High: high}})
-		}
-	})
-}
-
-func (b *builder) readObservations() {
-	const example = "{sd: 0.1}"
-	b.observations = b.readEntries("observations", "noise", example, func(f field, members []string) {
-		var noise oed.Noise
-		f.object(example, keys(noiseKeys)...)
-		for _, key := range keys(noiseKeys) {
-			noiseKeys[key](f.get(key), &noise)
-		}
-		for _, name := range members {
-			b.study.Observations = append(b.study.Observations, oed.Observation{Name: name, Noise: noise})
 		}
 	})
 }
@@ -109,9 +53,10 @@ func (b *builder) readEntries(list, key, example string, read func(f field, memb
 		if found.all = append(found.all, members...); len(found.all) > maxNames {
 			entry.fail(fmt.Sprintf("more than %d names in %s", maxNames, list), "make the job smaller")
 		}
-		if read(entry.get(key), members); entry.failed() {
+		if entry.failed() {
 			break
 		}
+		read(entry.get(key), members)
 	}
 	return found
 }

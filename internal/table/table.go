@@ -28,13 +28,25 @@ func (t *Table) Add(numbers []float64, texts ...string) {
 		}
 	}
 	for _, text := range texts {
-		// A spreadsheet would take such a text for a formula.
-		if strings.IndexAny(strings.TrimLeft(text, " "), "=+-@\t\r") == 0 {
+		if isFormula(text) {
 			text = "'" + text
 		}
 		row = append(row, text)
 	}
 	t.rows = append(t.rows, row)
+}
+
+// isFormula reports whether a spreadsheet would take a text for a formula.
+func isFormula(text string) bool {
+	return strings.IndexAny(strings.TrimLeft(text, " "), "=+-@\t\r\n") == 0
+}
+
+// Unguard returns the text that Add was given for a cell.
+func Unguard(cell string) string {
+	if text, ok := strings.CutPrefix(cell, "'"); ok && isFormula(text) {
+		return text
+	}
+	return cell
 }
 
 // CSV returns the table as UTF-8 text.
