@@ -37,16 +37,25 @@ linters:
           deny:
             - {pkg: github.com/sonde-oed/sonde/coordinator, desc: &up imports go down the layout}
         internal:
-          files: ["**/internal/**", "!$test"]
+          files: ["**/internal/**", "**/broker/**", "!**/internal/{jobs,workertest}/**", "!$test"]
           deny:
+            - {pkg: github.com/sonde-oed/sonde/broker, desc: *up}
             - {pkg: github.com/sonde-oed/sonde/coordinator, desc: *up}
             - {pkg: github.com/sonde-oed/sonde/worker, desc: *up}
+        jobs:
+          files: ["$all", "!**/cmd/sonde/**", "!$test"]
+          deny:
+            - {pkg: github.com/sonde-oed/sonde/internal/jobs, desc: *up}
         library:
           files: ["**/pkg/**", "!$test"]
           deny:
             - {pkg: github.com/sonde-oed/sonde/coordinator, desc: *up}
             - {pkg: github.com/sonde-oed/sonde/worker, desc: *up}
+            - {pkg: github.com/sonde-oed/sonde/broker, desc: *up}
             - {pkg: github.com/sonde-oed/sonde/internal/console, desc: *up}
+            - {pkg: github.com/sonde-oed/sonde/internal/link, desc: *up}
+            - {pkg: github.com/sonde-oed/sonde/internal/models, desc: *up}
+            - {pkg: github.com/sonde-oed/sonde/internal/weakpart, desc: *up}
             - {pkg: github.com/sonde-oed/sonde/internal/jobfile, desc: *up}
             - {pkg: github.com/sonde-oed/sonde/internal/metrics, desc: *up}
             - {pkg: github.com/sonde-oed/sonde/internal/queue, desc: *up}

@@ -1,17 +1,6 @@
 package coordinator
 
-import (
-	"context"
-	"encoding/json"
-	"errors"
-
-	"github.com/sonde-oed/sonde/internal/store"
-)
-
-// activityFile holds the last Activity of a job on a cluster.
-const activityFile = "activity" + store.Ext
-
-// An Activity is what a running job's farm is doing between two events.
+// An Activity is what a farm is doing.
 type Activity struct {
 	// HeldUp says what keeps its tasks from being done, if anything does.
 	HeldUp string `json:"held_up,omitempty"`
@@ -20,7 +9,8 @@ type Activity struct {
 	Solved int64 `json:"solved,omitempty"`
 }
 
-func (f *Farm) activity() Activity {
+// Activity returns what the farm is doing now.
+func (f *Farm) Activity() Activity {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return Activity{HeldUp: f.told, Batch: f.batch, Solved: f.solved}
@@ -31,16 +21,4 @@ func (f *Farm) count(batch, solved int) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.batch, f.solved = f.batch+int64(batch), f.solved+int64(solved)
-}
-
-// readActivity returns the zero Activity if the record has none that can be read.
-func readActivity(ctx context.Context, record store.Record) (a Activity, err error) {
-	text, err := record.Read(ctx, activityFile)
-	if err != nil && !store.Lost(err) && !errors.Is(err, store.ErrVersion) {
-		return a, err
-	}
-	if json.Unmarshal(text, &a) != nil {
-		return Activity{}, nil
-	}
-	return a, nil
 }

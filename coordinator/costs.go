@@ -5,8 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"gonum.org/v1/gonum/mat"
-
+	"github.com/sonde-oed/sonde/internal/dense"
 	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/pkg/dirt"
 	"github.com/sonde-oed/sonde/pkg/oed"
@@ -43,7 +42,7 @@ func classOf(req *oed.Request) class {
 		op: req.Op, density: req.Density, criterion: req.Criterion, estimator: req.Estimator,
 		outer: req.Outer, inner: req.Inner, pool: req.Pool, surrogate: req.Surrogate != nil, probe: req.Probe,
 		reduced: req.Reduction != nil, snapshot: req.Snapshot,
-		history: rowsOf(req.History),
+		history: dense.RowsOf(req.History),
 	}
 	for _, m := range []*dirt.Map{req.Map, req.Prior} {
 		if m != nil {
@@ -59,19 +58,12 @@ func (c class) kin() class {
 	return class{op: c.op, surrogate: c.surrogate, reduced: c.reduced, snapshot: c.snapshot, probe: c.probe}
 }
 
-func rowsOf(m *mat.Dense) int {
-	if m == nil {
-		return 0
-	}
-	return m.RawMatrix().Rows
-}
-
 // cellsPerRow returns the number of designs at which each row is evaluated.
 func cellsPerRow(req *oed.Request) float64 {
 	if req.Op == oed.OpScore {
-		return float64(min(max(rowsOf(req.Designs), 1), oed.DesignsPerRow))
+		return float64(min(max(dense.RowsOf(req.Designs), 1), oed.DesignsPerRow))
 	}
-	return float64(max(rowsOf(req.Designs), 1))
+	return float64(max(dense.RowsOf(req.Designs), 1))
 }
 
 // A cost is what one row takes at one design.

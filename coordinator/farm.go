@@ -12,9 +12,12 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/sonde-oed/sonde/broker"
+	"github.com/sonde-oed/sonde/internal/link"
 	"github.com/sonde-oed/sonde/internal/metrics"
 	"github.com/sonde-oed/sonde/internal/models"
 	"github.com/sonde-oed/sonde/internal/queue"
+	"github.com/sonde-oed/sonde/internal/store"
 	"github.com/sonde-oed/sonde/pkg/codec"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -45,21 +48,19 @@ type Farm struct {
 }
 
 // Open returns the farm for a job, which must be closed.
-func (c *Coordinator) Open(ctx context.Context, job Job) (*Farm, error) {
+func Open(ctx context.Context, conn *broker.Conn, job Job) (*Farm, error) {
+	c := (*link.Link)(conn).Parts()
 	remote, _ := job.Study.Model.(models.Remote) // else any worker will do
-	session, err := c.Queue.OpenFor(ctx, remote.Key, job.Stored().Bytes(), func(why queue.Outcome) { c.Metrics.Resent(string(why)) })
+	stored := store.Job{Source: job.Source, Seed: job.Study.Seed}
+	session, err := c.Queue.OpenFor(ctx, remote.Key, stored.Bytes(), func(why queue.Outcome) { c.Metrics.Resent(string(why)) })
 	if err != nil {
 		return nil, err
 	}
-	farm := &Farm{session: session, remote: remote, metrics: c.Metrics, log: c.Log, shared: newShared(session), quarantine: quarantine{study: job.Study}}
-	if c.opened != nil {
-		c.opened(farm)
-	}
-	return farm, nil
+	return &Farm{session: session, remote: remote, metrics: c.Metrics, log: c.Log, shared: newShared(session), quarantine: quarantine{study: job.Study}}, nil
 }
 
-// Waiting says what keeps the job's work from being done, or nothing.
-func (f *Farm) Waiting() string {
+// waiting says what keeps the job's work from being done, or nothing.
+func (f *Farm) waiting() string {
 	return strings.Replace(f.session.Waiting(), "that have "+f.remote.Key, "that have "+f.remote.Label, 1)
 }
 
@@ -90,11 +91,12 @@ type part struct {
 
 // Do implements oed.Executor.
 func (f *Farm) Do(ctx context.Context, req *oed.Request) (*oed.Response, error) {
-	return f.do(ctx, req, func(*part) {})
+	return f.DoEach(ctx, req, func(int, *oed.Response) {})
 }
 
-// do is Do, and shows each part to answered as it comes back, from any goroutine.
-func (f *Farm) do(ctx context.Context, req *oed.Request, answered func(*part)) (*oed.Response, error) {
+// DoEach is Do, and shows answered each part as it comes back, with the index of its
+// first row. It does so from any goroutine, and the part must not be changed.
+func (f *Farm) DoEach(ctx context.Context, req *oed.Request, answered func(from int, part *oed.Response)) (*oed.Response, error) {
 	if req.Rows == nil || req.Rows.IsEmpty() {
 		return nil, fmt.Errorf("a %s request has no rows", req.Op)
 	}
@@ -120,7 +122,7 @@ func (f *Farm) do(ctx context.Context, req *oed.Request, answered func(*part)) (
 		go func() {
 			err := f.doPart(ctx, req, p)
 			if err == nil {
-				answered(p)
+				answered(p.from, p.resp)
 			}
 			done <- ending{p, err}
 		}()
@@ -159,7 +161,7 @@ func (f *Farm) do(ctx context.Context, req *oed.Request, answered func(*part)) (
 				cancel()
 			}
 		case <-tick.C:
-			f.tell(f.Waiting())
+			f.tell(f.waiting())
 		}
 	}
 	if failure != nil {

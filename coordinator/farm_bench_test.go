@@ -28,7 +28,7 @@ func BenchmarkOverhead(b *testing.B) {
 
 				start = time.Now()
 				c, stop := staffed(b, job, runtime.GOMAXPROCS(0))
-				farm, err := c.Open(b.Context(), job)
+				farm, err := Open(b.Context(), c, job)
 				must(b, err)
 				_, err = oed.Run(b.Context(), job.Study, oed.Options{Executor: farm})
 				must(b, err)

@@ -27,8 +27,10 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/link"
 	"github.com/sonde-oed/sonde/internal/metrics"
 	"github.com/sonde-oed/sonde/internal/queue"
+	"github.com/sonde-oed/sonde/internal/workertest"
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
 	"github.com/sonde-oed/sonde/worker"
@@ -67,7 +69,7 @@ func init() {
 			case fault == "poison":
 				time.Sleep(time.Millisecond) // so that sound rows die beside the deadly one
 			}
-		}).Run(context.Background())
+		})(context.Background())
 	}
 	panic(err)
 }
@@ -81,20 +83,21 @@ func hooked(model forward.Model, hook func(n int64, design float64)) forward.Fun
 	}
 }
 
-func hookedWorker(conn *queue.Conn, hook func(n int64, design float64)) *worker.Worker {
-	return &worker.Worker{Queue: conn, Metrics: metrics.New(), Log: func(string) {}, Slots: 3, Load: func(source []byte, _ bool) (*oed.Study, error) {
+func hookedWorker(conn *queue.Conn, hook func(n int64, design float64)) func(context.Context) error {
+	parts := link.Parts{Queue: conn, Metrics: metrics.New(), Log: func(string) {}, Models: workertest.Loader(func(source []byte) (*oed.Study, error) {
 		job, err := jobfile.Decode(source)
 		if err != nil {
 			return nil, err
 		}
 		job.Study.Model = hooked(job.Study.Model, hook)
 		return &job.Study, nil
-	}}
+	})}
+	return func(ctx context.Context) error { return worker.Run(ctx, connOf(parts), worker.Config{Slots: 3}) }
 }
 
 // A yard is a broker and a coordinator, to which a test adds workers and faults.
 type yard struct {
-	*Coordinator
+	link.Parts
 	t       *testing.T
 	url     string
 	job     Job
@@ -115,7 +118,7 @@ func newYard(t *testing.T, maxPayload int32, tamper tamperer) *yard {
 	t.Cleanup(broker.Shutdown)
 	y := &yard{t: t, url: broker.ClientURL(), job: example(t, "nonlinear", "method.max_evaluations=13000", "method.surrogate=none")}
 	y.job.Study.Model = hooked(y.job.Study.Model, func(int64, float64) {})
-	y.Coordinator = &Coordinator{Queue: y.connect(y.valve(tamper).url), Metrics: metrics.New(), Log: func(line string) {
+	y.Parts = link.Parts{Queue: y.connect(y.valve(tamper).url), Metrics: metrics.New(), Log: func(line string) {
 		y.mu.Lock()
 		defer y.mu.Unlock()
 		y.lines = append(y.lines, line)
@@ -136,10 +139,10 @@ func (y *yard) connect(url string) *queue.Conn {
 
 // hire starts a worker in this process. leave drains it.
 func (y *yard) hire(url string, hook func(n int64)) (leave func()) {
-	w := hookedWorker(y.connect(url), func(n int64, _ float64) { hook(n) })
+	work := hookedWorker(y.connect(url), func(n int64, _ float64) { hook(n) })
 	ctx, leave := context.WithCancel(context.Background())
 	var working sync.WaitGroup
-	working.Go(func() { _ = w.Run(ctx) })
+	working.Go(func() { _ = work(ctx) })
 	y.t.Cleanup(func() { leave(); working.Wait() })
 	return leave
 }
@@ -198,7 +201,7 @@ func (y *yard) until(what string, ok func() bool) {
 }
 
 func (y *yard) farm() *Farm {
-	farm, err := y.Open(y.t.Context(), y.job)
+	farm, err := Open(y.t.Context(), connOf(y.Parts), y.job)
 	must(y.t, err)
 	y.t.Cleanup(farm.Close)
 	return farm

@@ -7,21 +7,19 @@ import (
 	"reflect"
 	"runtime"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sonde-oed/sonde/internal/jobfile"
-	"github.com/sonde-oed/sonde/internal/metrics"
-	"github.com/sonde-oed/sonde/internal/queue"
+	"github.com/sonde-oed/sonde/broker"
+	"github.com/sonde-oed/sonde/internal/link"
+	"github.com/sonde-oed/sonde/internal/workertest"
 	"github.com/sonde-oed/sonde/pkg/cross"
 	"github.com/sonde-oed/sonde/pkg/dirt"
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
-	"github.com/sonde-oed/sonde/worker"
 )
 
 func must(t testing.TB, err error) {
@@ -33,31 +31,17 @@ func must(t testing.TB, err error) {
 
 func example(t testing.TB, name string, sets ...string) Job {
 	t.Helper()
-	file, err := jobfile.Load("../examples/"+name+".yaml", sets)
+	job, err := LoadJob("../examples/"+name+".yaml", sets...)
 	must(t, err)
-	file.Study.Seed = 1
-	return Job{file.Name, file.Canonical(), &file.Study}
+	return job
 }
 
-// staffed returns a coordinator whose workers compute the job's study.
-func staffed(t testing.TB, job Job, slots int) (c *Coordinator, stop func()) {
-	t.Helper()
-	conn, err := queue.Connect(queue.Config{})
-	must(t, err)
-	c = &Coordinator{Queue: conn, Metrics: metrics.New(), Progress: func(oed.Event) {}, Log: func(string) {}}
-	w := &worker.Worker{Queue: conn, Metrics: c.Metrics, Log: c.Log, Slots: slots, Load: func([]byte, bool) (*oed.Study, error) {
-		study := *job.Study
-		study.Seed = 0
-		return &study, nil
-	}}
-	ctx, cancel := context.WithCancel(context.Background())
-	var working sync.WaitGroup
-	working.Go(func() { _ = w.Run(ctx) })
-	return c, func() {
-		cancel()
-		working.Wait()
-		conn.Close()
-	}
+func connOf(parts link.Parts) *broker.Conn { return (*broker.Conn)(link.New(parts)) }
+
+// staffed returns a broker whose workers compute the job's study.
+func staffed(t testing.TB, job Job, slots int) (conn *broker.Conn, stop func()) {
+	parts, stop := workertest.Staffed(t, job.Study, slots)
+	return connOf(parts), stop
 }
 
 func farmFor(t testing.TB, model forward.Func, slots int) *Farm {
@@ -66,7 +50,7 @@ func farmFor(t testing.TB, model forward.Func, slots int) *Farm {
 	job.Study.Model = model
 	c, stop := staffed(t, job, slots)
 	t.Cleanup(stop)
-	farm, err := c.Open(t.Context(), job)
+	farm, err := Open(t.Context(), c, job)
 	must(t, err)
 	t.Cleanup(farm.Close)
 	return farm
@@ -115,6 +99,24 @@ func TestRowsAndFailuresKeepTheirOrder(t *testing.T) {
 }
 
 // With 140,000 designs, the task and each row of its answer exceed a message.
+func TestActivityCountsABatchAsItComesBack(t *testing.T) {
+	var farm *Farm
+	var partway atomic.Bool
+	farm = farmFor(t, func(design, params, out []float64) error {
+		if a := farm.Activity(); a.Batch != 40 || a.Solved >= 40 {
+			t.Errorf("during a batch of 40: %+v", a)
+		} else if a.Solved > 0 {
+			partway.Store(true)
+		}
+		out[0] = 1
+		return nil
+	}, 1)
+	_, err := farm.Do(t.Context(), solves(counting(40, 2), nil))
+	if must(t, err); !partway.Load() || farm.Activity() != (Activity{}) {
+		t.Errorf("counted on the way: %v; afterwards: %+v", partway.Load(), farm.Activity())
+	}
+}
+
 func TestWideAnswers(t *testing.T) {
 	farm := farmFor(t, product, 2)
 	for _, size := range [][2]int{{600, 500}, {2, 140_000}} {
@@ -206,10 +208,13 @@ func TestTheQueueChangesNothing(t *testing.T) {
 	must(t, err)
 	c, stop := staffed(t, job, 3)
 	defer stop()
-	got, err := c.Evaluate(t.Context(), job, nil, designs)
+	farm, err := Open(t.Context(), c, job)
 	must(t, err)
-	if got.Cost.Seconds = want.Cost.Seconds; !reflect.DeepEqual(&got.Evaluation, want) {
-		t.Errorf("over the queue\n%+v\nin the library\n%+v", got.Evaluation, *want)
+	defer farm.Close()
+	got, err := oed.Evaluate(t.Context(), job.Study, designs, oed.Options{Executor: farm})
+	must(t, err)
+	if got.Cost.Seconds = want.Cost.Seconds; !reflect.DeepEqual(got, want) {
+		t.Errorf("over the queue\n%+v\nin the library\n%+v", *got, *want)
 	}
 }
 

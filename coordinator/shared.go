@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/sonde-oed/sonde/internal/queue"
+	"github.com/sonde-oed/sonde/internal/weakpart"
 	"github.com/sonde-oed/sonde/pkg/codec"
 )
 
@@ -15,11 +16,11 @@ type shared struct {
 	session *queue.Session
 
 	mu    sync.Mutex
-	parts map[weakPart]*queue.Blob
+	parts map[weakpart.Ref]*queue.Blob
 }
 
 func newShared(session *queue.Session) *shared {
-	return &shared{session: session, parts: map[weakPart]*queue.Blob{}}
+	return &shared{session: session, parts: map[weakpart.Ref]*queue.Blob{}}
 }
 
 // A namer is the codec.Namer of one request.
@@ -29,7 +30,7 @@ type namer struct {
 }
 
 func (n namer) NamePart(p codec.Part) (string, error) {
-	key, err := weaken(p)
+	key, err := weakpart.Of(p)
 	if err != nil {
 		return "", err
 	}
@@ -39,13 +40,13 @@ func (n namer) NamePart(p codec.Part) (string, error) {
 		return blob.Digest, nil
 	}
 	for old, blob := range n.parts {
-		if old.part() == nil {
+		if old.Part() == nil {
 			n.session.Unshare(n.ctx, blob)
 			delete(n.parts, old)
 		}
 	}
 	blob, err := n.session.Share(n.ctx, func() ([]byte, error) {
-		if p := key.part(); p != nil {
+		if p := key.Part(); p != nil {
 			return codec.EncodePart(p)
 		}
 		return nil, nil

@@ -5,6 +5,7 @@ import (
 	"io"
 	"sync"
 
+	"github.com/sonde-oed/sonde/internal/link"
 	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/internal/store"
 	"github.com/sonde-oed/sonde/pkg/oed"
@@ -12,7 +13,7 @@ import (
 
 // A shift is the state of one call of Run.
 type shift struct {
-	*Worker
+	link.Parts
 	parts    *partCache
 	retiring sync.WaitGroup
 

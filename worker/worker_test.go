@@ -10,6 +10,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/sonde-oed/sonde/broker"
+	"github.com/sonde-oed/sonde/internal/link"
 	"github.com/sonde-oed/sonde/internal/metrics"
 	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/internal/store"
@@ -53,16 +55,18 @@ func newRig(t *testing.T) *rig {
 	must(t, err)
 	t.Cleanup(conn.Close)
 	r := &rig{t: t, conn: conn, closed: make(chan struct{}, 100)}
-	w := &Worker{Queue: conn, Metrics: metrics.New(), Load: r.load, Log: func(line string) { t.Error(line) }, Slots: 4}
+	parts := link.Parts{Queue: conn, Metrics: metrics.New(), Models: r, Log: func(line string) { t.Error(line) }}
 	ctx, cancel := context.WithCancel(t.Context())
 	var working sync.WaitGroup
-	working.Go(func() { _ = w.Run(ctx) })
+	working.Go(func() { _ = Run(ctx, (*broker.Conn)(link.New(parts)), Config{Slots: 4}) })
 	r.stop = func() { cancel(); working.Wait() }
 	t.Cleanup(r.stop)
 	return r
 }
 
-func (r *rig) load(source []byte, _ bool) (*oed.Study, error) {
+func (*rig) Keys() []string { return nil }
+
+func (r *rig) Load(source []byte, _ bool) (*oed.Study, error) {
 	if string(source) != "sum" {
 		return nil, errors.New("no such model")
 	}

@@ -12,15 +12,15 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/console"
+	"github.com/sonde-oed/sonde/internal/jobs"
+	"github.com/sonde-oed/sonde/internal/link"
 	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/internal/store"
 )
 
 const (
-	natsVariable = "SONDE_NATS"
-	waitUsage    = "on a cluster, stay until the job stops, and show its log"
+	waitUsage = "on a cluster, stay until the job stops, and show its log"
 	// remindEvery is how often a command that waits for a job looks at what holds it up.
 	remindEvery = 5 * time.Second
 )
@@ -41,7 +41,7 @@ func (o *clusterOptions) addFlags(f *pflag.FlagSet, jsonUsage string) {
 
 // defaultNATS is for the commands that have no use but on a cluster.
 func defaultNATS(cmd *cobra.Command) *cobra.Command {
-	cmd.Flags().Lookup("nats").Usage += " (default: $" + natsVariable + ")"
+	cmd.Flags().Lookup("nats").Usage += " (default: $" + link.URLVariable + ")"
 	return cmd
 }
 
@@ -62,20 +62,20 @@ func (o connectionOptions) namesID(arg string) bool {
 		return false
 	}
 	if _, _, err := store.Peek(arg); err == nil {
-		return o.nats != "" && coordinator.LooksLikeID(arg)
+		return o.nats != "" && jobs.LooksLikeID(arg)
 	}
-	return cmp.Or(o.nats, os.Getenv(natsVariable)) != ""
+	return cmp.Or(o.nats, os.Getenv(link.URLVariable)) != ""
 }
 
 // changeOnCluster is the way of observe and retry with a job's id.
-func (o jobOptions) changeOnCluster(cmd *cobra.Command, id string, wait bool, change func(context.Context, *coordinator.Cluster) error) error {
+func (o jobOptions) changeOnCluster(cmd *cobra.Command, id string, wait bool, change func(context.Context, *jobs.Cluster) error) error {
 	for _, flag := range []string{"workers", "listen", "metrics"} {
 		if cmd.Flags().Changed(flag) {
 			return badFlag("--%s does not go with a job's id, since the cluster does the work; drop it", flag)
 		}
 	}
 	opts := clusterOptions{connectionOptions: o.connectionOptions, json: o.json}
-	return opts.with(cmd, func(ctx context.Context, cluster *coordinator.Cluster) error {
+	return opts.with(cmd, func(ctx context.Context, cluster *jobs.Cluster) error {
 		if err := change(ctx, cluster); err != nil {
 			return err
 		}
@@ -84,9 +84,9 @@ func (o jobOptions) changeOnCluster(cmd *cobra.Command, id string, wait bool, ch
 }
 
 // with does a task with the cluster open.
-func (o clusterOptions) with(cmd *cobra.Command, task func(context.Context, *coordinator.Cluster) error) error {
-	if o.nats = cmp.Or(o.nats, os.Getenv(natsVariable)); o.nats == "" {
-		return badFlag("%s needs the cluster's broker: give --nats URL, or set %s", cmd.Name(), natsVariable)
+func (o clusterOptions) with(cmd *cobra.Command, task func(context.Context, *jobs.Cluster) error) error {
+	if o.nats = cmp.Or(o.nats, os.Getenv(link.URLVariable)); o.nats == "" {
+		return badFlag("%s needs the cluster's broker: give --nats URL, or set %s", cmd.Name(), link.URLVariable)
 	}
 	log := func(line string) { cmd.PrintErrln(line) }
 	config, err := o.config(log)
@@ -98,7 +98,7 @@ func (o clusterOptions) with(cmd *cobra.Command, task func(context.Context, *coo
 		return err
 	}
 	defer conn.Close()
-	cluster, err := coordinator.OpenCluster(cmd.Context(), conn, o.create, log)
+	cluster, err := jobs.OpenCluster(cmd.Context(), conn, o.create, log)
 	if err != nil {
 		return err
 	}
@@ -106,11 +106,11 @@ func (o clusterOptions) with(cmd *cobra.Command, task func(context.Context, *coo
 }
 
 // follow shows a job's log until the job stops, and says what holds it up meanwhile.
-func follow(cmd *cobra.Command, cluster *coordinator.Cluster, id string, from uint64, show func(coordinator.LogLine)) error {
+func follow(cmd *cobra.Command, cluster *jobs.Cluster, id string, from uint64, show func(jobs.LogLine)) error {
 	ctx, stop := context.WithCancel(cmd.Context())
 	defer stop()
 	go func() {
-		for told := coordinator.Want(""); ; {
+		for told := jobs.Want(""); ; {
 			select {
 			case <-ctx.Done():
 				return
@@ -128,9 +128,9 @@ func follow(cmd *cobra.Command, cluster *coordinator.Cluster, id string, from ui
 
 // finish ends a command that has changed a job. With wait, it stays until the job
 // stops, and fails if the job does.
-func (o clusterOptions) finish(cmd *cobra.Command, cluster *coordinator.Cluster, id string, wait bool) error {
+func (o clusterOptions) finish(cmd *cobra.Command, cluster *jobs.Cluster, id string, wait bool) error {
 	if wait {
-		if err := follow(cmd, cluster, id, cluster.Changed(), func(line coordinator.LogLine) { cmd.PrintErrln(line.Text) }); err != nil {
+		if err := follow(cmd, cluster, id, cluster.Changed(), func(line jobs.LogLine) { cmd.PrintErrln(line.Text) }); err != nil {
 			return err
 		}
 	}
@@ -138,10 +138,10 @@ func (o clusterOptions) finish(cmd *cobra.Command, cluster *coordinator.Cluster,
 	if err != nil {
 		return err
 	}
-	if wait && outcome.State == coordinator.Waiting && outcome.Result != nil {
+	if wait && outcome.State == jobs.Waiting && outcome.Result != nil {
 		cmd.PrintErr(console.NextOnCluster(outcome.Result, id))
 	}
-	if wait && (outcome.State == coordinator.Failed || outcome.State == coordinator.Cancelled) {
+	if wait && (outcome.State == jobs.Failed || outcome.State == jobs.Cancelled) {
 		err = fmt.Errorf("%s: %s", id, cmp.Or(outcome.Error, string(outcome.State)))
 	}
 	return errors.Join(err, printAnswer(cmd, o.json, outcome, ""))

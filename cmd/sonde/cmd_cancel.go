@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobs"
 )
 
 func newCancelCommand() *cobra.Command {
@@ -16,7 +16,7 @@ func newCancelCommand() *cobra.Command {
 		Example: `  sonde cancel seir-k3x7qa --nats nats://head:4222`,
 		Args:    oneArg("a job's id"),
 		RunE: action(func(cmd *cobra.Command, args []string) error {
-			return opts.with(cmd, func(ctx context.Context, cluster *coordinator.Cluster) error {
+			return opts.with(cmd, func(ctx context.Context, cluster *jobs.Cluster) error {
 				if err := cluster.Cancel(ctx, args[0]); err != nil {
 					return err
 				}

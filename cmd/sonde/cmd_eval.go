@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/console"
+	"github.com/sonde-oed/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/store"
 )
 
@@ -45,8 +45,8 @@ func runEval(cmd *cobra.Command, opts evalOptions, path string) error {
 			return err
 		}
 	}
-	var scores *coordinator.Evaluation
-	err = opts.coordinate(cmd, file, func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) (err error) {
+	var scores *jobs.Evaluation
+	err = opts.coordinate(cmd, file, func(ctx context.Context, c *jobs.Coordinator, job jobs.Job, record store.Record) (err error) {
 		scores, err = c.Evaluate(ctx, job, record, designs)
 		return err
 	})

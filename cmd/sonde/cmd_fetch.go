@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/console"
+	"github.com/sonde-oed/sonde/internal/jobs"
 )
 
 type fetchOptions struct {
@@ -31,7 +31,7 @@ func newFetchCommand() *cobra.Command {
 }
 
 func runFetch(cmd *cobra.Command, opts fetchOptions, id string) error {
-	return opts.with(cmd, func(ctx context.Context, cluster *coordinator.Cluster) error {
+	return opts.with(cmd, func(ctx context.Context, cluster *jobs.Cluster) error {
 		// Asked first, the state promises no more than the copy holds.
 		outcome, err := cluster.Outcome(ctx, id)
 		if err != nil {

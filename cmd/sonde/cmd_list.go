@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/queue"
 )
 
@@ -28,8 +28,8 @@ func newListCommand() *cobra.Command {
 }
 
 func runList(cmd *cobra.Command, opts clusterOptions) error {
-	list := []*coordinator.Status{}
-	err := opts.with(cmd, func(ctx context.Context, cluster *coordinator.Cluster) error {
+	list := []*jobs.Status{}
+	err := opts.with(cmd, func(ctx context.Context, cluster *jobs.Cluster) error {
 		staff, err := cluster.Staff(ctx)
 		if err == nil {
 			list, err = cluster.List(ctx, staff)

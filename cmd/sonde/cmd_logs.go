@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobs"
 )
 
 type logsOptions struct {
@@ -30,7 +30,7 @@ func newLogsCommand() *cobra.Command {
 }
 
 func runLogs(cmd *cobra.Command, opts logsOptions, id string) error {
-	show := func(line coordinator.LogLine) {
+	show := func(line jobs.LogLine) {
 		text := line.String()
 		if opts.json {
 			object, _ := json.Marshal(line) // it was read from JSON
@@ -38,7 +38,7 @@ func runLogs(cmd *cobra.Command, opts logsOptions, id string) error {
 		}
 		fmt.Fprintln(cmd.OutOrStdout(), text)
 	}
-	return opts.with(cmd, func(ctx context.Context, cluster *coordinator.Cluster) error {
+	return opts.with(cmd, func(ctx context.Context, cluster *jobs.Cluster) error {
 		if opts.follow {
 			return follow(cmd, cluster, id, 0, show)
 		}

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/store"
 )
 
@@ -46,8 +46,8 @@ func runObserve(cmd *cobra.Command, opts jobOptions, dir, path string) error {
 	if err != nil {
 		return err
 	}
-	var result *coordinator.Result
-	err = opts.coordinate(cmd, file, func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) error {
+	var result *jobs.Result
+	err = opts.coordinate(cmd, file, func(ctx context.Context, c *jobs.Coordinator, job jobs.Job, record store.Record) error {
 		content, err := readData(path)
 		if err != nil {
 			return err
@@ -69,7 +69,7 @@ func runObserveOnCluster(cmd *cobra.Command, opts jobOptions, id, path string, w
 	if err != nil {
 		return err
 	}
-	return opts.changeOnCluster(cmd, id, wait, func(ctx context.Context, cluster *coordinator.Cluster) error {
+	return opts.changeOnCluster(cmd, id, wait, func(ctx context.Context, cluster *jobs.Cluster) error {
 		return cluster.Observe(ctx, id, path, content)
 	})
 }

@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/console"
 	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/store"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -49,8 +49,8 @@ func runPosterior(cmd *cobra.Command, opts posteriorOptions, path string) error 
 		return err
 	}
 	opts.out = cmp.Or(opts.out, file.SafeName()+".out")
-	var inference *coordinator.Inference
-	err = opts.coordinate(cmd, file, func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) (err error) {
+	var inference *jobs.Inference
+	err = opts.coordinate(cmd, file, func(ctx context.Context, c *jobs.Coordinator, job jobs.Job, record store.Record) (err error) {
 		inference, err = c.Infer(ctx, job, record, opts.sampling)
 		return err
 	})
@@ -59,7 +59,7 @@ func runPosterior(cmd *cobra.Command, opts posteriorOptions, path string) error 
 	}
 	plain := console.Inference(&inference.Inference)
 	if err == nil {
-		plain += fmt.Sprintf("Samples are in %s and %s\n", filepath.Join(opts.out, coordinator.SamplesCSV), filepath.Join(opts.out, coordinator.SamplesArrow))
+		plain += fmt.Sprintf("Samples are in %s and %s\n", filepath.Join(opts.out, jobs.SamplesCSV), filepath.Join(opts.out, jobs.SamplesArrow))
 	}
 	return errors.Join(err, printAnswer(cmd, opts.json, inference, plain))
 }

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobs"
 )
 
 func newRemoveCommand() *cobra.Command {
@@ -20,7 +20,7 @@ queued or running must be cancelled first.`,
 		Example: `  sonde remove seir-k3x7qa --nats nats://head:4222`,
 		Args:    oneArg("a job's id"),
 		RunE: action(func(cmd *cobra.Command, args []string) error {
-			return opts.with(cmd, func(ctx context.Context, cluster *coordinator.Cluster) error {
+			return opts.with(cmd, func(ctx context.Context, cluster *jobs.Cluster) error {
 				return cluster.Remove(ctx, args[0])
 			})
 		}),

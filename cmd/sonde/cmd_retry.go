@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/store"
 )
 
@@ -27,7 +27,7 @@ func newRetryCommand() *cobra.Command {
 			if !opts.namesID(args[0]) {
 				return runRetry(cmd, opts.jobOptions, args[0])
 			}
-			return opts.changeOnCluster(cmd, args[0], opts.wait, func(ctx context.Context, cluster *coordinator.Cluster) error {
+			return opts.changeOnCluster(cmd, args[0], opts.wait, func(ctx context.Context, cluster *jobs.Cluster) error {
 				return cluster.Retry(ctx, args[0], opts.sets)
 			})
 		}),
@@ -43,11 +43,11 @@ func runRetry(cmd *cobra.Command, opts jobOptions, dir string) error {
 	if err != nil {
 		return err
 	}
-	if err := coordinator.Retry(cmd.Context(), opts.folder, dir, opts.sets, func(line string) { cmd.PrintErrln(line) }); err != nil {
+	if err := jobs.Retry(cmd.Context(), opts.folder, dir, opts.sets, func(line string) { cmd.PrintErrln(line) }); err != nil {
 		return errors.Join(err, opts.folder.Close())
 	}
-	var result *coordinator.Result
-	err = opts.coordinate(cmd, file, func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) (err error) {
+	var result *jobs.Result
+	err = opts.coordinate(cmd, file, func(ctx context.Context, c *jobs.Coordinator, job jobs.Job, record store.Record) (err error) {
 		result, err = c.Run(ctx, job, record)
 		return err
 	})

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/console"
+	"github.com/sonde-oed/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/store"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -34,8 +34,8 @@ func runRun(cmd *cobra.Command, opts jobOptions, path string) error {
 		return err
 	}
 	opts.out = cmp.Or(opts.out, file.SafeName()+".out")
-	var result *coordinator.Result
-	err = opts.coordinate(cmd, file, func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) (err error) {
+	var result *jobs.Result
+	err = opts.coordinate(cmd, file, func(ctx context.Context, c *jobs.Coordinator, job jobs.Job, record store.Record) (err error) {
 		result, err = c.Run(ctx, job, record)
 		return err
 	})
@@ -43,13 +43,13 @@ func runRun(cmd *cobra.Command, opts jobOptions, path string) error {
 }
 
 // printResult prints what run or observe found, if anything, and what to do next.
-func printResult(cmd *cobra.Command, opts jobOptions, result *coordinator.Result, err error) error {
+func printResult(cmd *cobra.Command, opts jobOptions, result *jobs.Result, err error) error {
 	if result == nil {
 		return err
 	}
 	plain := console.Result(&result.Result)
 	if err == nil {
-		plain += "Saved in " + filepath.Join(opts.out, coordinator.ResultFile) + "\n"
+		plain += "Saved in " + filepath.Join(opts.out, jobs.ResultFile) + "\n"
 	}
 	if sheet := result.Sheet(); sheet != "" && err == nil {
 		next := console.Next(&result.Result, opts.out, filepath.Join(opts.out, sheet))

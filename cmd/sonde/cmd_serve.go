@@ -8,7 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobs"
+	"github.com/sonde-oed/sonde/internal/link"
 )
 
 const maxReplicas = 5 // JetStream's limit
@@ -47,7 +48,7 @@ stand by. On SIGINT or SIGTERM it hands its jobs over, and exits 0.`,
 func (o *serveOptions) check() error {
 	embedded := o.listen != "" || o.store != ""
 	if !embedded {
-		o.nats = cmp.Or(o.nats, os.Getenv(natsVariable))
+		o.nats = cmp.Or(o.nats, os.Getenv(link.URLVariable))
 	}
 	switch {
 	case embedded && o.nats != "":
@@ -75,7 +76,7 @@ func runServe(cmd *cobra.Command, opts serveOptions) error {
 	defer p.close()
 	ctx := cmd.Context()
 	p.config.Listen, p.config.Store = opts.listen, opts.store
-	if err := awaitBroker(ctx, p); err != nil || ctx.Err() != nil {
+	if err := p.awaitBroker(ctx); err != nil || ctx.Err() != nil {
 		return err
 	}
 	if url := p.queue.Load().ListenURL(); url != "" {
@@ -83,7 +84,7 @@ func runServe(cmd *cobra.Command, opts serveOptions) error {
 	}
 	defer startSlots(ctx, p)()
 	host, _ := os.Hostname() // the random part is what makes the name unique
-	service := &coordinator.Service{
+	service := &jobs.Service{
 		Queue: p.queue.Load(), Metrics: p.metrics, Log: p.progress.Log,
 		Name: cmp.Or(host, "sonde") + "-" + strings.ToLower(rand.Text()[:8]), MaxJobs: opts.maxJobs, Replicas: opts.replicas,
 	}

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/console"
+	"github.com/sonde-oed/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/store"
 )
 
@@ -50,12 +50,12 @@ func runSolve(cmd *cobra.Command, opts solveOptions, path string) error {
 			cmd.PrintErrf("Warning: %s = %g lies outside its range %v\n", v.Name, design[i], v.Range)
 		}
 	}
-	var solution *coordinator.Solution
-	err = opts.coordinate(cmd, file, func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) (err error) {
+	var solution *jobs.Solution
+	err = opts.coordinate(cmd, file, func(ctx context.Context, c *jobs.Coordinator, job jobs.Job, record store.Record) (err error) {
 		if solution, err = c.Solve(ctx, job, design, params); err != nil || record == nil {
 			return err
 		}
-		return coordinator.Export(ctx, record, "solve.json", solution)
+		return jobs.Export(ctx, record, "solve.json", solution)
 	})
 	if solution == nil {
 		return err

@@ -9,17 +9,17 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/console"
+	"github.com/sonde-oed/sonde/internal/jobs"
 )
 
 // wants completes "waiting for".
-var wants = map[coordinator.Want]string{
-	coordinator.WantCoordinator:  "a coordinator: none is running; start sonde serve",
-	coordinator.WantWorkers:      "workers: none is connected; start sonde worker",
-	coordinator.WantModel:        "a worker that has its model: none has; start sonde worker with a --models file that lists it",
-	coordinator.WantMeasurements: "measurements; hand them to sonde observe",
-	coordinator.WantTurn:         "its turn: it is queued, and sonde serve runs --max-jobs at once",
+var wants = map[jobs.Want]string{
+	jobs.WantCoordinator:  "a coordinator: none is running; start sonde serve",
+	jobs.WantWorkers:      "workers: none is connected; start sonde worker",
+	jobs.WantModel:        "a worker that has its model: none has; start sonde worker with a --models file that lists it",
+	jobs.WantMeasurements: "measurements; hand them to sonde observe",
+	jobs.WantTurn:         "its turn: it is queued, and sonde serve runs --max-jobs at once",
 }
 
 func newStatusCommand() *cobra.Command {
@@ -37,14 +37,14 @@ func newStatusCommand() *cobra.Command {
 }
 
 func runStatus(cmd *cobra.Command, opts clusterOptions, job string) (err error) {
-	var status *coordinator.Status
+	var status *jobs.Status
 	if opts.namesID(job) {
-		err = opts.with(cmd, func(ctx context.Context, cluster *coordinator.Cluster) (err error) {
+		err = opts.with(cmd, func(ctx context.Context, cluster *jobs.Cluster) (err error) {
 			status, err = staffedStatus(ctx, cluster, job)
 			return err
 		})
 	} else {
-		status, err = coordinator.FolderStatus(cmd.Context(), job)
+		status, err = jobs.FolderStatus(cmd.Context(), job)
 	}
 	if err != nil {
 		return err
@@ -52,7 +52,7 @@ func runStatus(cmd *cobra.Command, opts clusterOptions, job string) (err error) 
 	return printAnswer(cmd, opts.json, status, describeStatus(status))
 }
 
-func staffedStatus(ctx context.Context, cluster *coordinator.Cluster, id string) (*coordinator.Status, error) {
+func staffedStatus(ctx context.Context, cluster *jobs.Cluster, id string) (*jobs.Status, error) {
 	staff, err := cluster.Staff(ctx)
 	if err != nil {
 		return nil, err
@@ -60,7 +60,7 @@ func staffedStatus(ctx context.Context, cluster *coordinator.Cluster, id string)
 	return cluster.Status(ctx, id, staff)
 }
 
-func describeStatus(s *coordinator.Status) string {
+func describeStatus(s *jobs.Status) string {
 	var b strings.Builder
 	line := func(label, text string) {
 		if text != "" {
@@ -84,7 +84,7 @@ func describeStatus(s *coordinator.Status) string {
 		line("Coordinator", cmp.Or(s.Coordinator, "none"))
 		line("Workers", fmt.Sprintf("%d (slots: %d)", s.Workers, s.Slots))
 	}
-	if s.State == coordinator.Failed || s.State == coordinator.Cancelled || s.State == coordinator.Interrupted {
+	if s.State == jobs.Failed || s.State == jobs.Cancelled || s.State == jobs.Interrupted {
 		b.WriteString("sonde retry goes on from the work that is kept.\n")
 	}
 	return b.String()

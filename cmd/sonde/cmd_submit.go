@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/models"
 )
 
@@ -42,8 +42,8 @@ func runSubmit(cmd *cobra.Command, opts submitOptions, path string) error {
 		return err
 	}
 	file.Study.Seed = opts.seed
-	defer coordinator.JobOf(file).Close()
-	return opts.with(cmd, func(ctx context.Context, cluster *coordinator.Cluster) error {
+	defer jobs.JobOf(file).Close()
+	return opts.with(cmd, func(ctx context.Context, cluster *jobs.Cluster) error {
 		id, err := cluster.Submit(ctx, file)
 		if o := file.Outside; err == nil && o != nil && o.Name == "" {
 			cmd.PrintErrf("Warning: only a worker whose --models file lists exactly %s will run this job, in the folder "+

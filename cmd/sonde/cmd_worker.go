@@ -2,13 +2,11 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/worker"
 )
 
@@ -54,31 +52,10 @@ func runWorker(cmd *cobra.Command, opts workerOptions) error {
 	defer p.close()
 	p.worksOnly = true
 	ctx := cmd.Context()
-	if err := awaitBroker(ctx, p); err != nil || ctx.Err() != nil {
+	if err := p.awaitBroker(ctx); err != nil || ctx.Err() != nil {
 		return err
 	}
 	p.progress.Log(fmt.Sprintf("connected; slots: %d", opts.workers))
 	defer context.AfterFunc(ctx, func() { p.progress.Log("draining") })()
-	w := p.worker()
-	w.Grace, w.CacheSize = opts.grace, int(opts.cacheMiB)*mebibyte
-	return w.Run(ctx)
-}
-
-// awaitBroker connects, or returns nil if ctx ends first. Workers often start
-// before their broker does.
-func awaitBroker(ctx context.Context, p *process) error {
-	for first := true; ; first = false {
-		err := p.connect()
-		if !errors.Is(err, queue.ErrUnreachable) {
-			return err
-		}
-		if first {
-			p.progress.Log(err.Error() + "; waiting for it")
-		}
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-time.After(250 * time.Millisecond):
-		}
-	}
+	return p.work(ctx, worker.Config{Grace: opts.grace, CacheSize: int(opts.cacheMiB) * mebibyte})
 }

@@ -9,19 +9,8 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/sonde-oed/sonde/internal/link"
 	"github.com/sonde-oed/sonde/internal/queue"
-)
-
-const (
-	tokenVariable    = "SONDE_NATS_TOKEN"
-	userVariable     = "SONDE_NATS_USER"
-	passwordVariable = "SONDE_NATS_PASSWORD"
-	credsVariable    = "SONDE_NATS_CREDS"
-	caVariable       = "SONDE_NATS_TLS_CA"
-	certVariable     = "SONDE_NATS_TLS_CERT"
-	keyVariable      = "SONDE_NATS_TLS_KEY"
-
-	shortestBeat = 10 * time.Millisecond
 )
 
 // connectionOptions are the flags that say which broker to use, and how. No flag
@@ -38,29 +27,29 @@ func (o *connectionOptions) addFlags(f *pflag.FlagSet) {
 		f.StringVar(value, name, "", usage+" (default: $"+variable+")")
 	}
 	f.StringVar(&o.nats, "nats", "", "use the NATS broker at `URL`, or several separated by commas")
-	withDefault(&o.tokenFile, "token-file", "read the broker's token from `FILE`", tokenVariable)
-	withDefault(&o.user, "user", "log in to the broker as `NAME`", userVariable)
-	withDefault(&o.passwordFile, "password-file", "read that user's password from `FILE`", passwordVariable)
-	withDefault(&o.creds, "creds", "log in with the NATS credentials in `FILE`", credsVariable)
-	withDefault(&o.ca, "tls-ca", "trust the certificate authorities in `FILE`", caVariable)
-	withDefault(&o.cert, "tls-cert", "present the certificate in `FILE`", certVariable)
-	withDefault(&o.key, "tls-key", "read that certificate's key from `FILE`", keyVariable)
+	withDefault(&o.tokenFile, "token-file", "read the broker's token from `FILE`", link.TokenVariable)
+	withDefault(&o.user, "user", "log in to the broker as `NAME`", link.UserVariable)
+	withDefault(&o.passwordFile, "password-file", "read that user's password from `FILE`", link.PasswordVariable)
+	withDefault(&o.creds, "creds", "log in with the NATS credentials in `FILE`", link.CredsVariable)
+	withDefault(&o.ca, "tls-ca", "trust the certificate authorities in `FILE`", link.CAVariable)
+	withDefault(&o.cert, "tls-cert", "present the certificate in `FILE`", link.CertVariable)
+	withDefault(&o.key, "tls-key", "read that certificate's key from `FILE`", link.KeyVariable)
 	f.DurationVar(&o.beat, "heartbeat", queue.DefaultBeat, "time between heartbeats; give every process on a broker the same")
 }
 
 // config returns the connection that the flags and the environment describe.
 func (o *connectionOptions) config(log func(line string)) (queue.Config, error) {
-	if o.beat < shortestBeat {
-		return queue.Config{}, badFlag("--heartbeat is %v; it must be at least %v", o.beat, shortestBeat)
+	if o.beat < queue.ShortestBeat {
+		return queue.Config{}, badFlag("--heartbeat is %v; it must be at least %v", o.beat, queue.ShortestBeat)
 	}
-	token, tokenErr := secret("--token-file", o.tokenFile, tokenVariable)
-	password, passwordErr := secret("--password-file", o.passwordFile, passwordVariable)
+	token, tokenErr := secret("--token-file", o.tokenFile, link.TokenVariable)
+	password, passwordErr := secret("--password-file", o.passwordFile, link.PasswordVariable)
 	pem := func(flag, variable string) queue.PEM { return queue.PEM(cmp.Or(flag, os.Getenv(variable))) }
 	return queue.Config{
 		URL: o.nats, Beat: o.beat, Log: log,
-		Token: token, User: cmp.Or(o.user, os.Getenv(userVariable)), Password: password,
-		Creds: pem(o.creds, credsVariable),
-		TLS:   queue.TLS{CA: pem(o.ca, caVariable), Cert: pem(o.cert, certVariable), Key: pem(o.key, keyVariable)},
+		Token: token, User: cmp.Or(o.user, os.Getenv(link.UserVariable)), Password: password,
+		Creds: pem(o.creds, link.CredsVariable),
+		TLS:   queue.TLS{CA: pem(o.ca, link.CAVariable), Cert: pem(o.cert, link.CertVariable), Key: pem(o.key, link.KeyVariable)},
 	}, cmp.Or(tokenErr, passwordErr)
 }
 

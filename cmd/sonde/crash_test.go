@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobs"
 )
 
 var (
@@ -42,7 +42,7 @@ func runIn(job []string) command {
 
 // complete runs a command to its end. The result lacks the costs that a resume
 // changes: a map that resumes draws its samples again.
-func (c command) complete(t *testing.T, dir string) (result coordinator.Result, took time.Duration) {
+func (c command) complete(t *testing.T, dir string) (result jobs.Result, took time.Duration) {
 	t.Helper()
 	var log bytes.Buffer
 	cmd, start := exec.Command("sonde", append(c(dir), "--json")...), time.Now()
@@ -74,7 +74,7 @@ func (c command) kill(t *testing.T, dir string, after time.Duration) (log string
 	return stderr.String(), err != nil
 }
 
-func expectSame(t *testing.T, got, want coordinator.Result) {
+func expectSame(t *testing.T, got, want jobs.Result) {
 	t.Helper()
 	if !reflect.DeepEqual(got, want) {
 		a, _ := json.Marshal(got)
@@ -107,7 +107,7 @@ func TestObserveSurvivesKills(t *testing.T) {
 	run, random := runIn(quickRod), rand.New(rand.NewPCG(2, 2))
 	var (
 		observe [3]command
-		want    [3]coordinator.Result
+		want    [3]jobs.Result
 		took    [3]time.Duration
 	)
 	calm := t.TempDir()

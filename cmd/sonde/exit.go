@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/link"
 	"github.com/sonde-oed/sonde/internal/queue"
 	"github.com/sonde-oed/sonde/internal/store"
 	"github.com/sonde-oed/sonde/pkg/oed"
@@ -52,7 +53,7 @@ func exitStatus(cmd *cobra.Command, err error, signalled bool) (status int, mess
 	case errors.Is(err, store.ErrOtherUse) && cmd.Flags().Lookup("out") != nil:
 		return exitBadInput, err.Error() + "; choose another folder with --out"
 	case errors.Is(err, queue.ErrNoToken):
-		return exitBadInput, err.Error() + "; put one in " + tokenVariable + " or in a file named by --token-file"
+		return exitBadInput, err.Error() + "; put one in " + link.TokenVariable + " or in a file named by --token-file"
 	case errors.As(err, new(flagError)), errors.As(err, new(*jobfile.Error)), errors.Is(err, store.ErrRefused),
 		errors.Is(err, oed.ErrInput), errors.Is(err, queue.ErrListen), errors.Is(err, queue.ErrRejected),
 		errors.Is(err, queue.ErrNoJob), errors.Is(err, queue.ErrStore):

@@ -8,10 +8,11 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/store"
 	"github.com/sonde-oed/sonde/pkg/oed"
+	"github.com/sonde-oed/sonde/worker"
 )
 
 // jobOptions are the flags of every command that works on a job file.
@@ -93,12 +94,12 @@ func (o *jobOptions) loadFolder(cmd *cobra.Command, dir string) (*jobfile.Job, e
 }
 
 // A jobTask is what a command does with a job. The record is nil without a folder.
-type jobTask func(ctx context.Context, c *coordinator.Coordinator, job coordinator.Job, record store.Record) error
+type jobTask func(ctx context.Context, c *jobs.Coordinator, job jobs.Job, record store.Record) error
 
 // coordinate does a task with the job's folder, the broker and this process's
 // workers in place, and puts them away afterwards.
 func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobTask) (err error) {
-	ctx, job := cmd.Context(), coordinator.JobOf(file)
+	ctx, job := cmd.Context(), jobs.JobOf(file)
 	defer func() { err = errors.Join(err, job.Close()) }()
 	defer func() { err = errors.Join(err, o.closeFolder(err)) }()
 	p, err := o.start(cmd)
@@ -124,14 +125,14 @@ func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobT
 		if err := o.noteOrigin(ctx, file.Outside); err != nil {
 			return err
 		}
-		retuned, err := coordinator.Retuned(ctx, record, p.progress.Log)
+		retuned, err := jobs.Retuned(ctx, record, p.progress.Log)
 		if err != nil {
 			return err
 		}
 		if retuned != nil {
 			p.progress.Log("using the method and failures settings that sonde retry gave this job")
 			defer job.Close() // the job as it was given, whose model has not been used
-			job = coordinator.JobOf(retuned)
+			job = jobs.JobOf(retuned)
 		}
 	}
 	if url := p.queue.Load().ListenURL(); url != "" {
@@ -140,8 +141,8 @@ func (o *jobOptions) coordinate(cmd *cobra.Command, file *jobfile.Job, task jobT
 	defer startSlots(ctx, p)()
 	gauges := p.metrics.Job(file.SafeName())
 	defer gauges.Close()
-	gauges.State(string(coordinator.Running))
-	c := &coordinator.Coordinator{Queue: p.queue.Load(), Metrics: p.metrics, Log: p.progress.Log, Progress: func(e oed.Event) {
+	gauges.State(string(jobs.Running))
+	c := &jobs.Coordinator{Queue: p.queue.Load(), Metrics: p.metrics, Log: p.progress.Log, Progress: func(e oed.Event) {
 		p.progress.Event(e)
 		gauges.Event(e)
 	}}
@@ -154,7 +155,7 @@ func startSlots(ctx context.Context, p *process) (stop func()) {
 	working, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	var slots sync.WaitGroup
 	if p.options.workers > 0 {
-		slots.Go(func() { _ = p.worker().Run(working) }) // its one error, a lost broker, is the job's too
+		slots.Go(func() { _ = p.work(working, worker.Config{}) }) // its one error, a lost broker, is the job's too
 	}
 	return func() {
 		cancel()
@@ -173,11 +174,11 @@ func (o *jobOptions) closeFolder(outcome error) error {
 }
 
 // printAnswer writes an answer to standard output, as JSON or in plain words.
-func printAnswer[A coordinator.Answer](cmd *cobra.Command, asJSON bool, answer A, plain string) error {
+func printAnswer[A jobs.Answer](cmd *cobra.Command, asJSON bool, answer A, plain string) error {
 	text := []byte(plain)
 	if asJSON {
 		var err error
-		if text, err = coordinator.JSON(answer); err != nil {
+		if text, err = jobs.JSON(answer); err != nil {
 			return err
 		}
 	}

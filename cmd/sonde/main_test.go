@@ -18,7 +18,8 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobs"
+	"github.com/sonde-oed/sonde/internal/link"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"sonde": main}) }
@@ -84,7 +85,7 @@ func start(ts *testscript.TestScript, _ bool, args []string) {
 	}
 	cmd := exec.Command("sonde", args[1:]...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = ts.MkAbs("."), output(".stdout"), output(".stderr")
-	for _, name := range []string{"PATH", "TMPDIR", "GOCOVERDIR", "GORACE", tokenVariable} {
+	for _, name := range []string{"PATH", "TMPDIR", "GOCOVERDIR", "GORACE", link.TokenVariable} {
 		cmd.Env = append(cmd.Env, name+"="+ts.Getenv(name))
 	}
 	ts.Check(cmd.Start())
@@ -126,7 +127,7 @@ func finish(ts *testscript.TestScript, _ bool, args []string) {
 func sameStages(ts *testscript.TestScript, neg bool, args []string) {
 	var texts [2][]byte
 	for i, file := range args {
-		var r coordinator.Result
+		var r jobs.Result
 		ts.Check(json.Unmarshal([]byte(ts.ReadFile(file)), &r))
 		if len(r.Stages) == 0 {
 			ts.Fatalf("%s has no stages", file)

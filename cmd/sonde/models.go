@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/models"
 )
 
@@ -40,7 +40,7 @@ func (o *jobOptions) allowModel(ctx context.Context, p *process, model *jobfile.
 
 func (o *jobOptions) jobFileFolder(ctx context.Context, model *jobfile.Outside) (string, error) {
 	if o.path == "" {
-		return coordinator.Origin(ctx, o.folder, model)
+		return jobs.Origin(ctx, o.folder, model)
 	}
 	return filepath.Abs(filepath.Dir(o.path))
 }
@@ -50,5 +50,5 @@ func (o *jobOptions) noteOrigin(ctx context.Context, model *jobfile.Outside) err
 	if model == nil || model.Name != "" || o.path == "" {
 		return nil
 	}
-	return coordinator.NoteOrigin(ctx, o.folder, model, o.path)
+	return jobs.NoteOrigin(ctx, o.folder, model, o.path)
 }

@@ -1,13 +1,16 @@
 package main
 
 import (
+	"context"
 	"runtime"
 	"sync/atomic"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/sonde-oed/sonde/broker"
 	"github.com/sonde-oed/sonde/internal/console"
+	"github.com/sonde-oed/sonde/internal/link"
 	"github.com/sonde-oed/sonde/internal/metrics"
 	"github.com/sonde-oed/sonde/internal/models"
 	"github.com/sonde-oed/sonde/internal/queue"
@@ -69,8 +72,18 @@ func (o *processOptions) start(cmd *cobra.Command) (*process, error) {
 	return p, nil
 }
 
-func (p *process) connect() error {
-	conn, err := queue.Connect(p.config)
+func (p *process) connect() error { return p.adopt(queue.Connect(p.config)) }
+
+// awaitBroker connects, or returns nil if ctx ends first. Workers often start
+// before their broker does.
+func (p *process) awaitBroker(ctx context.Context) error {
+	if err := p.adopt(queue.Await(ctx, p.config)); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
+func (p *process) adopt(conn *queue.Conn, err error) error {
 	if err != nil {
 		return err
 	}
@@ -82,16 +95,13 @@ func (p *process) connect() error {
 	return nil
 }
 
-func (p *process) health() error {
-	if conn := p.queue.Load(); conn != nil {
-		return conn.Health()
-	}
-	return queue.ErrUnreachable
-}
+func (p *process) health() error { return p.queue.Load().Health() }
 
-// worker returns the slots of a process that is connected.
-func (p *process) worker() *worker.Worker {
-	return &worker.Worker{Queue: p.queue.Load(), Metrics: p.metrics, Load: p.models.Load, Keys: p.models.Keys(), Log: p.progress.Log, Slots: p.options.workers}
+// work runs the slots of a process that is connected.
+func (p *process) work(ctx context.Context, cfg worker.Config) error {
+	cfg.Slots = p.options.workers
+	parts := link.Parts{Queue: p.queue.Load(), Metrics: p.metrics, Log: p.progress.Log, Models: p.models}
+	return worker.Run(ctx, (*broker.Conn)(link.New(parts)), cfg)
 }
 
 func (p *process) close() {

@@ -21,7 +21,7 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 
-	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/store"
 	"github.com/sonde-oed/sonde/pkg/codec"
 )
@@ -181,14 +181,14 @@ func (s *site) ask(args ...string) string {
 // submit queues the job that a `run` command line describes.
 func (s *site) submit(run []string) string { return s.ask(append([]string{"submit"}, run[1:]...)...) }
 
-func (s *site) status(id string) (status coordinator.Status) {
+func (s *site) status(id string) (status jobs.Status) {
 	must(s.t, json.Unmarshal([]byte(s.ask("status", id, "--json")), &status))
 	return status
 }
 
 // fetch returns a job's result so far, without the costs that a resume changes, and
 // the number of solves in its record.
-func (s *site) fetch(id string) (result coordinator.Result, solves int) {
+func (s *site) fetch(id string) (result jobs.Result, solves int) {
 	dir := s.t.TempDir()
 	must(s.t, json.Unmarshal([]byte(s.ask("fetch", id, "--json", "--out", dir)), &result))
 	result.Cost.Seconds, result.Cost.DensityEvaluations = 0, 0
@@ -211,7 +211,7 @@ func (s *site) fetch(id string) (result coordinator.Result, solves int) {
 }
 
 // finish waits for a job to stop, and fetches it.
-func (s *site) finish(id string) (result coordinator.Result, solves int) {
+func (s *site) finish(id string) (result jobs.Result, solves int) {
 	s.ask("logs", "-f", id)
 	return s.fetch(id)
 }

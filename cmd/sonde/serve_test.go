@@ -13,19 +13,19 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/sonde-oed/sonde/coordinator"
+	"github.com/sonde-oed/sonde/internal/jobs"
 )
 
 var (
 	servedRod = slices.Concat(simulatedRod, []string{"--set=stages=2"})
 	calmRod   struct {
 		sync.Once
-		result coordinator.Result
+		result jobs.Result
 	}
 )
 
 // undisturbed returns the result of servedRod in a folder.
-func undisturbed(t *testing.T) coordinator.Result {
+func undisturbed(t *testing.T) jobs.Result {
 	calmRod.Do(func() { calmRod.result, _ = runIn(servedRod).complete(t, t.TempDir()) })
 	return calmRod.result
 }
@@ -161,23 +161,23 @@ func TestJobsRunAtOnceUpToTheLimit(t *testing.T) {
 	s := newSite(t, 1)
 	other := slices.Concat(servedRod, []string{"--seed=2", "--set=stages=1"})
 	ids := []string{s.submit(servedRod), s.submit(other), s.submit(other)}
-	expect := func(id string, state coordinator.State, want coordinator.Want) {
+	expect := func(id string, state jobs.State, want jobs.Want) {
 		t.Helper()
 		if got := s.status(id); got.State != state || got.WaitingFor != want {
 			t.Errorf("%s is %s, and waits for %q", id, got.State, got.WaitingFor)
 		}
 	}
-	expect(ids[0], coordinator.Queued, coordinator.WantCoordinator)
+	expect(ids[0], jobs.Queued, jobs.WantCoordinator)
 	leader := s.serve("--max-jobs=2")
 	leader.await(ids[1] + ": running")
-	expect(ids[0], coordinator.Running, coordinator.WantWorkers)
+	expect(ids[0], jobs.Running, jobs.WantWorkers)
 
 	poll(t, "two jobs to run and one to queue", func() bool {
 		return leader.metric(`sonde_jobs{state="running"}`) == 2 && leader.metric(`sonde_jobs{state="queued"}`) == 1
 	})
 	s.worker()
 	otherResult, _ := runIn(other).complete(t, t.TempDir())
-	for i, want := range []coordinator.Result{undisturbed(t), otherResult, otherResult} {
+	for i, want := range []jobs.Result{undisturbed(t), otherResult, otherResult} {
 		got, _ := s.finish(ids[i])
 		expectSame(t, got, want)
 	}

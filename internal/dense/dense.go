@@ -137,6 +137,14 @@ func Raw(m *mat.Dense) Matrix {
 	return m.RawMatrix()
 }
 
+// RowsOf returns the number of rows of m, which may be nil.
+func RowsOf(m *mat.Dense) int {
+	if m == nil {
+		return 0
+	}
+	return m.RawMatrix().Rows
+}
+
 // Finite reports whether x holds no NaN and no infinity.
 func Finite(x []float64) bool {
 	for _, v := range x {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/sonde-oed/sonde/internal/jobfile"
+	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
 // Key returns the routing key of a model: its name, or else a digest of all that a
@@ -37,6 +38,16 @@ func sorted(object json.RawMessage) []byte {
 type Remote struct {
 	// Key is the model's routing key, and Label names it for people.
 	Key, Label string
+}
+
+// Coordinated returns a job's study, with a Remote for any outside model.
+func Coordinated(file *jobfile.Job) *oed.Study {
+	if file.Outside == nil {
+		return &file.Study
+	}
+	study := file.Study
+	study.Model = RemoteFor(file.Outside)
+	return &study
 }
 
 // RemoteFor returns the stand-in for a model.

@@ -135,8 +135,11 @@ func (c *Conn) ListenURL() string {
 // private reports whether only this process can reach the broker.
 func (c *Conn) private() bool { return c.broker != nil && c.broker.Addr() == nil }
 
-// Health returns an error while the broker is out of reach.
+// Health returns an error while the broker is out of reach, as it is for a nil Conn.
 func (c *Conn) Health() error {
+	if c == nil {
+		return ErrUnreachable
+	}
 	if !c.nc.IsConnected() {
 		return fmt.Errorf("not connected to the broker: %w", nats.ErrDisconnected)
 	}

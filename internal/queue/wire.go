@@ -68,6 +68,8 @@ const (
 
 	// DefaultBeat is the default of Config.Beat.
 	DefaultBeat = 2 * time.Second
+	// ShortestBeat is the least that users may ask for.
+	ShortestBeat = 10 * time.Millisecond
 
 	// MaxBlob is the size of the largest payload or blob.
 	MaxBlob = 256 << 20

@@ -4,6 +4,7 @@ auth: {tokenSecret: mine}
 tls: {serverSecret: broker}
 worker:
   slots: 8
+  models: {flow: {command: [/opt/flow/solve, --fast], dir: /tmp}}
   graceSeconds: 1000000
   image: registry.example/simulator:2
   extraArgs: [--cache=512]

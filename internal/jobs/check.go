@@ -1,0 +1,27 @@
+package jobs
+
+import (
+	"context"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+// A Trial is what a few solves show of a job.
+type Trial struct {
+	Name string `json:"name"`
+	oed.Trial
+}
+
+// Check tries the job's model on the workers. It keeps no record.
+func (c *Coordinator) Check(ctx context.Context, job Job) (*Trial, error) {
+	farm, err := c.open(ctx, job)
+	if err != nil {
+		return nil, err
+	}
+	defer farm.Close()
+	trial, err := oed.Check(ctx, job.Study, c.options(job, farm, nil))
+	if err != nil {
+		return nil, err
+	}
+	return &Trial{job.Name, *trial}, nil
+}

@@ -1,0 +1,95 @@
+package jobs
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+func hasData(e oed.Experiment) bool {
+	return slices.ContainsFunc(e.Data, func(x float64) bool { return !math.IsNaN(x) })
+}
+
+// withoutRepeats returns what experiments add to the earlier ones, and how many of
+// them repeat something. An earlier experiment cancels at most one, so replicates
+// that agree can be handed in together. A row that fills an earlier row's empty
+// cells keeps only those.
+func withoutRepeats(experiments, earlier []oed.Experiment) (fresh []oed.Experiment, repeats int) {
+	rest := slices.Clone(experiments)
+	used, repeated := make([]bool, len(earlier)), make([]bool, len(rest))
+	// Whole rows go first, so that a partial match cannot take their place.
+	for _, matches := range []func(a, b []float64) bool{sameNumbers, overlap} {
+		for i := range rest {
+			for k, old := range earlier {
+				e := &rest[i]
+				if repeated[i] && !hasData(*e) {
+					break
+				}
+				if used[k] || !sameNumbers(e.Design, old.Design) || !matches(e.Data, old.Data) {
+					continue
+				}
+				used[k], repeated[i], e.Data = true, true, slices.Clone(e.Data)
+				for o, x := range old.Data {
+					if !math.IsNaN(x) {
+						e.Data[o] = math.NaN()
+					}
+				}
+			}
+		}
+	}
+	for i, e := range rest {
+		if repeated[i] {
+			repeats++
+		}
+		if !repeated[i] || hasData(e) {
+			fresh = append(fresh, e)
+		}
+	}
+	return fresh, repeats
+}
+
+func sameNumbers(a, b []float64) bool { return slices.EqualFunc(a, b, sameNumber) }
+
+// overlap reports whether some cell is measured in both rows, and all such agree.
+func overlap(a, b []float64) (found bool) {
+	for o := range a {
+		if math.IsNaN(a[o]) || math.IsNaN(b[o]) {
+			continue
+		}
+		if found = sameNumber(a[o], b[o]); !found {
+			break
+		}
+	}
+	return found
+}
+
+// keptDigits is the fewest significant digits that a spreadsheet is taken to keep
+// when it saves a file again.
+const keptDigits = 6
+
+// sameNumber reports whether a and b are equal, both missing, or one the other
+// rounded to keptDigits or more.
+func sameNumber(a, b float64) bool {
+	if a == b || math.IsNaN(a) || math.IsNaN(b) {
+		return math.IsNaN(a) == math.IsNaN(b)
+	}
+	gap := math.Abs(a - b)
+	if gap > math.Abs(a)*math.Pow10(1-keptDigits) {
+		return false
+	}
+	digitsA, exponentA := decimal(a)
+	digitsB, exponentB := decimal(b)
+	lastPlace := math.Pow10(min(exponentA, exponentB) + 1 - max(min(digitsA, digitsB), keptDigits))
+	const half = 0.51 // with room for the error of the subtraction
+	return gap <= max(half*lastPlace, 1e-14*math.Abs(a))
+}
+
+// decimal describes the shortest scientific notation of x.
+func decimal(x float64) (digits, exponent int) {
+	mantissa, power, _ := strings.Cut(strconv.FormatFloat(math.Abs(x), 'e', -1, 64), "e")
+	exponent, _ = strconv.Atoi(power) // FormatFloat wrote it
+	return len(strings.Replace(mantissa, ".", "", 1)), exponent
+}
