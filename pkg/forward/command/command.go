@@ -36,6 +36,10 @@ type Model struct {
 	idle []*process
 	// broken is why no solve can be trusted any more.
 	broken error
+	// unstartable is why a program that has never answered could not be started,
+	// which spares the solves before retryAt the attempt.
+	unstartable error
+	retryAt     time.Time
 	// patience is how long a silent program keeps its input open. It is 0 once
 	// the program has shown that it flushes.
 	patience time.Duration
@@ -110,7 +114,13 @@ func (m *Model) take() (p *process, patience time.Duration, err error) {
 		p, m.idle = m.idle[n-1], m.idle[:n-1]
 		return p, m.patience, nil
 	}
+	if time.Now().Before(m.retryAt) {
+		return nil, 0, m.unstartable
+	}
 	if p, err = start(m.options); err != nil {
+		if m.patience > 0 {
+			m.unstartable, m.retryAt = err, time.Now().Add(time.Second)
+		}
 		return nil, 0, err
 	}
 	m.all[p] = true
