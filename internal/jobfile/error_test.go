@@ -41,6 +41,8 @@ func TestBadFiles(t *testing.T) {
 		{"a: &a [*a]", ":1: nested more than 32 deep"},
 		{strings.Repeat("[", 99) + strings.Repeat("]", 99), ":1: nested more than 32 deep"},
 		{small + strings.Repeat(" ", maxFileSize), ": cannot read the job file: it is larger than 8 MiB"},
+		{"a: " + strings.Repeat("[", 20_000), ": nested more than 32 deep"},
+		{"a: [" + strings.Repeat("1,", maxEntries+1) + "]", ": more than 500000 commas and lines"},
 		{small + "name: again", ":10: name: the key is given twice, first on line 1"},
 		{"{\n\"name\": 1,\n\"name\": 2}", ":3: name: the key is given twice, first on line 2"},
 		{small + "criteria: A", `:10: criteria: unknown key "criteria"; did you mean "criterion"?`},

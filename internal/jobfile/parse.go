@@ -19,6 +19,8 @@ import (
 const (
 	maxDepth = 32
 	maxKeys  = 2 * maxNames
+	// maxEntries bounds the commas and lines of a file, which can be counted before it is parsed.
+	maxEntries = 500_000
 	// maxAliased bounds the nodes and bytes of text that aliases may copy.
 	maxAliased = 1_000_000
 )
@@ -31,6 +33,9 @@ func parse(content []byte, from origin) (*node, *Error) {
 	t, failure := decodeText(content, from)
 	if failure != nil {
 		return nil, failure
+	}
+	if strings.Count(t.text, ",")+strings.Count(t.text, "\n") > maxEntries {
+		return nil, from.failure("", fmt.Sprintf("more than %d commas and lines", maxEntries), "put the data in a CSV, and use size for like entries")
 	}
 	if strings.Contains(t.text, "\u00a0") {
 		t.text = pastedSpaces.ReplaceAllStringFunc(t.text, strings.NewReplacer("\u00a0", " ").Replace)
@@ -102,6 +107,8 @@ func syntaxError(err error, content []byte, from origin) *Error {
 	switch problem := parts[2]; {
 	case strings.Contains(problem, "UTF-"), strings.Contains(problem, "control characters"):
 		cure = "save the file as UTF-8 text"
+	case strings.Contains(problem, "max depth"):
+		return tooDeep(&node{origin: from})
 	case strings.Contains(problem, "anchor"):
 		cure = "define an anchor with & before its alias, and quote text that starts with *"
 	}
