@@ -84,7 +84,8 @@ func closeAll(files ...*os.File) {
 }
 
 func cannotStart(o Options, err error) error {
-	program, cure := o.Command[0], ""
+	var cure string
+	program := o.Command[0]
 	path := program
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(o.Dir, program)
