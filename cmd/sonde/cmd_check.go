@@ -1,0 +1,42 @@
+package main
+
+import (
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sonde-oed/sonde/internal/console"
+	"github.com/sonde-oed/sonde/internal/jobs"
+	"github.com/sonde-oed/sonde/internal/store"
+)
+
+func newCheckCommand() *cobra.Command {
+	var opts jobOptions
+	cmd := &cobra.Command{
+		Use:     "check JOB",
+		Short:   "Validate a job, try its model, and say what a run would take",
+		Example: "  sonde check examples/seir.yaml",
+		Args:    oneJobFile,
+		RunE:    action(func(cmd *cobra.Command, args []string) error { return runCheck(cmd, opts, args[0]) }),
+	}
+	opts.addFlags(cmd.Flags(), "taken so that run's flags can be reused; check leaves `DIR` alone")
+	return cmd
+}
+
+func runCheck(cmd *cobra.Command, opts jobOptions, path string) error {
+	file, err := opts.load(path)
+	if err != nil {
+		return err
+	}
+	opts.out = ""
+	var trial *jobs.Trial
+	err = opts.coordinate(cmd, file, func(ctx context.Context, c *jobs.Coordinator, job jobs.Job, _ store.Record) (err error) {
+		trial, err = c.Check(ctx, job)
+		return err
+	})
+	if trial == nil {
+		return err
+	}
+	return errors.Join(err, printAnswer(cmd, opts.json, trial, console.Trial(&trial.Trial)))
+}
