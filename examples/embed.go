@@ -11,7 +11,7 @@ import (
 
 // The patterns leave out what building or running an example puts beside it.
 //
-//go:embed *.yaml *.csv */*.yaml */*.py */*.c
+//go:embed *.yaml *.csv */*.yaml */*.py */*.c */main.go
 var folder embed.FS
 
 // Starter names the commented job from which to write one's own.
