@@ -82,6 +82,8 @@ func readNamed(b *builder, model field) forward.Model {
 	name := f.string()
 	if strings.TrimSpace(name) == "" {
 		f.fail("is empty", "give the name by which the workers know the model")
+	} else if !IsOfferName(name) {
+		f.fail("no worker can have a model called "+quote(name), OfferNameRule)
 	}
 	return b.outside(model, Outside{Name: name})
 }

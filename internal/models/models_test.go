@@ -56,13 +56,18 @@ observations: [{name: d, noise: {sd: 1}}]`), nil)
 
 // connect starts a broker if the URL is empty.
 func connect(t *testing.T, url string) *queue.Conn {
-	cfg := queue.Config{URL: url}
+	cfg := queue.Config{URL: url, Beat: 250 * time.Millisecond}
 	if url == "" {
 		cfg.Listen = "127.0.0.1:0"
 	}
 	conn, err := queue.Connect(cfg)
 	must(t, err)
 	t.Cleanup(conn.Close)
+	if url == "" { // its own first job makes the queue, in memory
+		session, err := conn.Open(t.Context(), []byte("job"), ignore)
+		must(t, err)
+		session.Close()
+	}
 	return conn
 }
 
@@ -122,7 +127,6 @@ func TestAJobCannotNameAnotherCommandOrURL(t *testing.T) {
 		"{command: [sh model.sh]}",
 		"{command: [flow]}",
 		"{named: other}",
-		"{named: " + models.Key(jobWith(t, 1, "{command: [sh, model.sh]}").Outside) + "}",
 		`{umbridge: {url: "` + server.URL + `/other", config: {level: 1}}}`,
 		`{umbridge: {url: "` + server.URL + `/listed", config: {level: 2}}}`,
 		`{umbridge: {url: "` + server.URL + `/listed", config: {level: 1}, name: other}}`,
