@@ -33,7 +33,7 @@ type class struct {
 	estimator                 oed.Estimator
 	outer, inner, pool        int
 	surrogate, reduced, probe bool
-	snapshot                  bool
+	snapshot, linearised      bool
 	layers, history           int
 }
 
@@ -41,7 +41,7 @@ func classOf(req *oed.Request) class {
 	c := class{
 		op: req.Op, density: req.Density, criterion: req.Criterion, estimator: req.Estimator,
 		outer: req.Outer, inner: req.Inner, pool: req.Pool, surrogate: req.Surrogate != nil, probe: req.Probe,
-		reduced: req.Reduction != nil, snapshot: req.Snapshot,
+		reduced: req.Reduction != nil, snapshot: req.Snapshot, linearised: req.Linearised,
 		history: dense.RowsOf(req.History),
 	}
 	for _, m := range []*dirt.Map{req.Map, req.Prior} {
@@ -61,7 +61,7 @@ func (c class) kin() class {
 // cellsPerRow returns the number of designs at which each row is evaluated.
 func cellsPerRow(req *oed.Request) float64 {
 	if req.Op == oed.OpScore {
-		return float64(min(max(dense.RowsOf(req.Designs), 1), oed.DesignsPerRow))
+		return float64(max(req.Chunk, 1))
 	}
 	return float64(max(dense.RowsOf(req.Designs), 1))
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
+	"slices"
 
 	"github.com/sonde-oed/sonde/internal/qmc"
 )
@@ -53,8 +54,18 @@ type State struct {
 	Evaluations int `json:"evaluations"`
 	// Misses counts the layers at β = 1 that hardly helped.
 	Misses int `json:"misses"`
+	// Steps describes the map after each layer that this build has kept.
+	Steps []Step `json:"steps"`
 	// Status is empty until the map is finished.
 	Status Status `json:"status"`
+}
+
+// A Step describes a map after one of its layers.
+type Step struct {
+	Beta        float64 `json:"beta"`
+	Hellinger   float64 `json:"hellinger"`
+	Rank        int     `json:"rank"`
+	Evaluations int     `json:"evaluations"`
 }
 
 // A Status says why Build stopped. Whichever it is, β has reached 1.
@@ -181,6 +192,7 @@ func (b *builder) attempt(ctx context.Context) error {
 	}
 	if b.Beta < 1 || distance < b.State.Hellinger {
 		b.Map, b.Beta, b.State.Hellinger = b.Map.with(layer), beta, distance
+		b.Steps = append(slices.Clip(b.Steps), Step{beta, distance, layer.rank(), b.Evaluations})
 	}
 	switch {
 	case b.Beta < 1:

@@ -65,6 +65,13 @@ func checkTrain(g cross.Train, given int, tau float64) error {
 	return nil
 }
 
+func (l *Layer) rank() int {
+	if l.squared == nil {
+		return 1
+	}
+	return l.squared.train.Rank()
+}
+
 func (l *Layer) appendSteppers(s []stepper) []stepper {
 	if l.regression != nil {
 		s = append(s, l.regression.stepper())

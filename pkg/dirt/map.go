@@ -2,7 +2,6 @@ package dirt
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -40,9 +39,7 @@ func (m *Map) with(l *Layer) *Map {
 func (m *Map) Rank() int {
 	r := 1
 	for _, l := range m.Layers {
-		if l.squared != nil {
-			r = max(r, l.squared.train.Rank())
-		}
+		r = max(r, l.rank())
 	}
 	return r
 }
@@ -80,98 +77,3 @@ func (m *Map) Split(reference *mat.Dense, leading int) (x *mat.Dense, logMargina
 	p := m.run(reference.RawMatrix(), leading, 0)
 	return dense.Gonum(p.out), p.logLeading, p.logTrailing
 }
-
-// block is the number of points that move together: enough for long vector
-// loops, and few enough to stay in cache.
-const block = 256
-
-// A stepper carries one block of points through one part of a layer, a variable
-// at a time.
-type stepper interface {
-	// start begins a block with the given variables, a row for each.
-	start(given dense.Matrix)
-	// step moves free variable k in place, towards the target or, if inverse,
-	// from it. Either way it adds log |d target / d reference| to logSlope.
-	step(k int, z, logSlope []float64, inverse bool)
-	// release hands back the stepper's memory.
-	release()
-}
-
-// passed is the outcome of moving points through a map.
-type passed struct {
-	out                     dense.Matrix
-	logLeading, logTrailing []float64
-}
-
-// pass takes the first known free variables to the reference, and the rest from it.
-func (m *Map) pass(in dense.Matrix, known int) passed { return m.run(in, known, known) }
-
-// run inverts the first inverted free variables and pushes the rest forward. It
-// splits the density after the first leading ones.
-func (m *Map) run(in dense.Matrix, leading, inverted int) passed {
-	if in.Cols < m.Given || in.Cols > m.Given+m.Dim {
-		panic(mat.ErrShape)
-	}
-	var steppers []stepper
-	for _, l := range m.Layers {
-		steppers = l.appendSteppers(steppers)
-	}
-	p := passed{dense.New(in.Rows, in.Cols), make([]float64, in.Rows), make([]float64, in.Rows)}
-	work := make([]float64, (in.Cols+1)*min(block, in.Rows))
-	for first := 0; first < in.Rows; first += block {
-		n := min(block, in.Rows-first)
-		columns, logSlope := dense.View(in.Cols, n, work), work[in.Cols*n:][:n]
-		for i := range n {
-			for k, v := range dense.Row(in, first+i) {
-				work[k*n+i] = v
-			}
-		}
-		for _, s := range steppers {
-			s.start(dense.View(m.Given, n, work))
-		}
-		for k := range in.Cols - m.Given {
-			logDensity := p.logTrailing[first:][:n]
-			if k < leading {
-				logDensity = p.logLeading[first:][:n]
-			}
-			moveVariable(steppers, k, dense.Row(columns, m.Given+k), logSlope, logDensity, k < inverted)
-		}
-		for i := range n {
-			row := dense.Row(p.out, first+i)
-			for k := range row {
-				row[k] = work[k*n+i]
-			}
-		}
-	}
-	for _, s := range steppers {
-		s.release()
-	}
-	return p
-}
-
-// moveVariable takes variable k through every stepper, and adds its conditional
-// density: that of its reference coordinate, over the slope of the map.
-func moveVariable(steppers []stepper, k int, z, logSlope, logDensity []float64, inverse bool) {
-	addReference := func() {
-		for i, v := range z {
-			logDensity[i] -= (v*v + math.Ln2 + lnPi) / 2
-		}
-	}
-	clear(logSlope)
-	if inverse {
-		for _, s := range steppers {
-			s.step(k, z, logSlope, true)
-		}
-		addReference()
-	} else {
-		addReference()
-		for _, s := range slices.Backward(steppers) {
-			s.step(k, z, logSlope, false)
-		}
-	}
-	for i, v := range logSlope {
-		logDensity[i] -= v
-	}
-}
-
-const lnPi = 1.1447298858494001741434273513531

@@ -172,3 +172,19 @@ func BenchmarkSampleLayer(b *testing.B) {
 	b.ReportMetric(each, "ns/sample·variable")
 	b.ReportMetric(rate/peak, "of-kernel-rate")
 }
+
+func TestSharedPrefixesChangeNothing(t *testing.T) {
+	m, points := mixedMap(t), qmc.Mixed(600, 1, 2, 3)
+	for i := range 600 {
+		points.Set(i, 0, points.At(i/70*70, 0))
+		points.Set(i, 1, points.At(i/10*10, 1))
+		points.Set(i, 2, points.At(i/2*2, 2))
+	}
+	x, marginal, conditional := m.Conditional(points, 1)
+	for i := range 600 {
+		alone, a, b := m.Conditional(mat.DenseCopyOf(points.Slice(i, i+1, 0, 3)), 1)
+		if !floats.Equal(alone.RawRowView(0), x.RawRowView(i)) || a[0] != marginal[i] || b[0] != conditional[i] {
+			t.Fatalf("point %d depends on its neighbours", i)
+		}
+	}
+}

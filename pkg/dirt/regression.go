@@ -1,6 +1,7 @@
 package dirt
 
 import (
+	"slices"
 	"sync"
 
 	"github.com/sonde-oed/sonde/internal/dense"
@@ -89,6 +90,17 @@ func (s *regressionStepper) release() { s.pool.Put(s) }
 func (s *regressionStepper) start(given dense.Matrix) {
 	for k := range given.Rows {
 		sparse.Legendre(s.table[k], dense.Row(given, k))
+	}
+}
+
+func (s *regressionStepper) branch(k int, parents []int) {
+	for _, features := range s.table[:s.given+k] {
+		for degree := range features.Rows {
+			row := dense.Row(features, degree)
+			for i, parent := range slices.Backward(parents) {
+				row[i] = row[parent]
+			}
+		}
 	}
 }
 

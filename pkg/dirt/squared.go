@@ -138,6 +138,14 @@ func (s *squaredStepper) start(given dense.Matrix) {
 	}
 }
 
+func (s *squaredStepper) branch(k int, parents []int) {
+	r := s.axes[s.given+k].Left
+	for i, parent := range slices.Backward(parents) {
+		s.total[i] = s.total[parent]
+		copy(s.v[i*r:][:r], s.v[parent*r:])
+	}
+}
+
 // ends computes v·G at both ends of each point's cell, and their Gram entries
 // with τ added.
 func (s *squaredStepper) ends(x *axis, n int) {

@@ -46,6 +46,8 @@ type outcome struct {
 	Posterior *Posterior   `json:"posterior,omitempty"`
 	// built is the map that the step made.
 	built *dirt.Map
+	// shown holds what figures need: a survey's rows, or a posterior's samples.
+	shown dense.Matrix
 }
 
 // savedState is Checkpoint.State.
@@ -75,7 +77,7 @@ func (r *runner) save(ctx context.Context, step string, o outcome) error {
 	}
 	return r.Journal.Save(ctx, r.stepName(step), &Checkpoint{
 		State: state, Maps: []*dirt.Map{r.known.Prior, o.built}, Surrogate: r.known.Surrogate, Reduction: r.known.Reduction,
-		Matrices: []*mat.Dense{dense.Gonum(r.training.designs), dense.Gonum(r.training.z)},
+		Matrices: []*mat.Dense{dense.Gonum(r.training.designs), dense.Gonum(r.training.z), dense.Gonum(o.shown)},
 	})
 }
 
@@ -89,7 +91,7 @@ func (r *runner) restore(ctx context.Context, step string) (o outcome, found boo
 		return o, false, err
 	}
 	var state savedState
-	if err := json.Unmarshal(c.State, &state); err != nil || state.Version != stateVersion || len(c.Maps) != 2 || len(c.Matrices) != 2 {
+	if err := json.Unmarshal(c.State, &state); err != nil || state.Version != stateVersion || len(c.Maps) != 2 || len(c.Matrices) != 3 {
 		return o, false, fmt.Errorf("checkpoint %s: %w; this sonde reads version %d", r.stepName(step), ErrVersion, stateVersion)
 	}
 	if state.Given != r.given() {
@@ -98,7 +100,7 @@ func (r *runner) restore(ctx context.Context, step string) (o outcome, found boo
 	r.ledger, r.start = state.ledger, time.Now().Add(-time.Duration(state.Seconds*float64(time.Second)))
 	r.known.Prior, r.known.Surrogate, r.known.Reduction, state.built = c.Maps[0], c.Surrogate, c.Reduction, c.Maps[1]
 	r.training = training{batch: batch{designs: dense.Raw(c.Matrices[0]), z: dense.Raw(c.Matrices[1])}, space: spaceOf(c.Surrogate)}
-	r.training.designs.Rows = r.training.z.Rows
+	r.training.designs.Rows, state.shown = r.training.z.Rows, dense.Raw(c.Matrices[2])
 	return state.outcome, true, nil
 }
 

@@ -79,6 +79,7 @@ func (p *planner) choose(ctx context.Context) ([][]float64, error) {
 	if size, err = p.polishEffort(ctx, size, peaks[0].u); err != nil {
 		return nil, err
 	}
+	p.polish = size
 	corrected := p.searcher(estimator, size)
 	if peaks, err = corrected.rate(ctx, places(peaks)); err != nil {
 		return nil, err

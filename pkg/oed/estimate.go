@@ -9,15 +9,12 @@ import (
 )
 
 // The row of a score request is a seed, which names a group of samples, and the
-// first of up to DesignsPerRow designs. Its answer has statsPerDesign numbers for
+// first of up to Chunk designs. Its answer has statsPerDesign numbers for
 // each of those: a bracket from the pool alone, then one in which the map helps.
 const (
 	statsPerDesign = 2 * bracketSize
 	bracketSize    = 4
 )
-
-// DesignsPerRow is the most designs that one row of an OpScore request scores.
-const DesignsPerRow = 8
 
 // A bracket estimates a criterion from finitely many inner samples. In
 // expectation, lower and upper lie on either side of the truth.
@@ -41,7 +38,7 @@ func (b bracket) numbers() []float64 { return []float64{b.value, b.lower, b.uppe
 // differences are precise.
 func (s *scene) scoreRow(row []float64) dense.Matrix {
 	seed, first, all := uint64(row[0]), int(row[1]), s.req.Designs.RawMatrix()
-	designs := dense.Stack(dense.Block(all, first, min(first+DesignsPerRow, all.Rows), 0, all.Cols))
+	designs := dense.Stack(dense.Block(all, first, min(first+s.req.Chunk, all.Rows), 0, all.Cols))
 	var estimate func(i int) (pool, helped bracket)
 	if s.req.Estimator == MapOnly {
 		fromMap := map[Criterion]func(uint64) func([]float64) float64{D: s.mapD, A: s.mapA}[s.req.Criterion](seed)
@@ -58,7 +55,7 @@ func (s *scene) scoreRow(row []float64) dense.Matrix {
 			return n.brackets(n.simulate(n.predicted, dense.Block(points, 0, points.Rows, np, np+nd)))
 		}
 	}
-	out := dense.New(1, DesignsPerRow*statsPerDesign)
+	out := dense.New(1, s.req.Chunk*statsPerDesign)
 	for i := 0; i < designs.Rows && s.ctx.Err() == nil; i++ {
 		pool, helped := estimate(i)
 		copy(out.Data[i*statsPerDesign:], slices.Concat(pool.numbers(), helped.numbers()))

@@ -24,6 +24,8 @@ type planner struct {
 	// variances holds the eigenvalues of the parameters' covariance before the stage,
 	// largest first. Only the A-criterion needs them.
 	variances []float64
+	// polish is the effort with which the search climbed.
+	polish effort
 	// tried counts the designs that the search has scored.
 	tried int
 }
@@ -64,7 +66,7 @@ func (r *runner) newPlanner(ctx context.Context) (*planner, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.base.Map, p.info = state.Map, &MapInfo{state.Hellinger, len(state.Map.Layers), state.Map.Rank(), state.Evaluations}
+	p.base.Map, p.info = state.Map, &MapInfo{state.Hellinger, len(state.Map.Layers), state.Map.Rank(), state.Evaluations, state.Steps}
 	p.judgeMap()
 	return p, nil
 }
@@ -88,10 +90,14 @@ func (r *runner) plan(ctx context.Context) (outcome, error) {
 	if len(scored) > 1 {
 		stage.RunnersUp = scored[1:]
 	}
+	survey, err := p.survey(ctx, designs[0])
+	if err != nil {
+		return outcome{}, err
+	}
 	if r.study.Truth != nil && r.stage > len(r.study.Measured) {
 		stage.Data, err = r.simulate(ctx, designs[0])
 	}
-	return outcome{Plan: stage, built: p.base.Map}, err
+	return outcome{Plan: stage, built: p.base.Map, shown: survey}, err
 }
 
 // simulate returns measurements made at the truth.

@@ -101,6 +101,8 @@ type Spec struct {
 	Outer     int       `json:"outer,omitempty"`
 	Inner     int       `json:"inner,omitempty"`
 	Pool      int       `json:"pool,omitempty"`
+	// Chunk is the most designs that one score row covers.
+	Chunk int `json:"chunk,omitempty"`
 	// Linearised draws the Inner samples from around each posterior's mode, and not
 	// from the map.
 	Linearised bool `json:"linearised,omitempty"`

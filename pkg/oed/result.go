@@ -1,6 +1,10 @@
 package oed
 
-import "gonum.org/v1/gonum/mat"
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sonde-oed/sonde/pkg/dirt"
+)
 
 // A State says how a study ended.
 type State string
@@ -18,6 +22,8 @@ type Result struct {
 	Stages   []StageResult `json:"stages"`
 	Cost     Cost          `json:"cost"`
 	Warnings []string      `json:"warnings"`
+	// Start is the posterior after the study's Data, if it has any.
+	Start *Posterior `json:"start,omitempty"`
 	// Reduced describes the reduced model, if there is one.
 	Reduced *ReductionInfo `json:"reduced,omitempty"`
 	// Joint is the joint map of the last stage, if there is one.
@@ -36,6 +42,8 @@ type StageResult struct {
 	// Map describes the joint map. The Nested estimator builds none.
 	Map       *MapInfo       `json:"map,omitempty"`
 	Surrogate *SurrogateInfo `json:"surrogate,omitempty"`
+	// Survey is nil if the stage leaves nothing open.
+	Survey *Survey `json:"-"`
 	// Data holds the observations of each experiment once the stage is measured.
 	Data []Values `json:"data,omitempty"`
 	// MeasuredAt holds the designs of those experiments, if they differ from Design.
@@ -57,6 +65,8 @@ type Posterior struct {
 	Quantiles Quantiles `json:"quantiles"`
 	// Correlation has a row and a column for each parameter. Only Infer fills it.
 	Correlation [][]float64 `json:"correlation,omitempty"`
+	// Samples holds a few thousand equally weighted draws for figures, one a row.
+	Samples *mat.Dense `json:"-"`
 }
 
 // Quantiles holds some quantiles of each parameter.
@@ -126,6 +136,8 @@ type MapInfo struct {
 	Layers      int     `json:"layers"`
 	MaxRank     int     `json:"max_rank"`
 	Evaluations int     `json:"evaluations"`
+	// Steps describes the map after each layer.
+	Steps []dirt.Step `json:"steps,omitempty"`
 }
 
 // SurrogateInfo describes a surrogate.

@@ -25,7 +25,8 @@ func Run(ctx context.Context, study *Study, opts Options) (*Result, error) {
 }
 
 func (r *runner) run(ctx context.Context, result *Result) (State, error) {
-	if _, err := r.begin(ctx); err != nil {
+	var err error
+	if result.Start, err = r.begin(ctx); err != nil {
 		return Failed, err
 	}
 	for k, stage := range r.study.Stages {
@@ -35,6 +36,7 @@ func (r *runner) run(ctx context.Context, result *Result) (State, error) {
 			return Failed, err
 		}
 		result.Stages, result.Joint = append(result.Stages, *planned.Plan), nil
+		result.Stages[k].Survey = newSurvey(stage, planned.shown)
 		if planned.built != nil {
 			result.Joint = &JointMap{Stage: stage, Map: planned.built}
 			if !r.known.Plain {

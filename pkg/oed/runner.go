@@ -56,6 +56,7 @@ const (
 	seedChain
 	seedSnapshots
 	seedJudges
+	seedSurvey
 )
 
 func (r *runner) seed(use uint64) uint64 { return qmc.Seed(r.study.Seed, uint64(r.stage), use) }
@@ -108,7 +109,7 @@ func (r *runner) mostSolves(req *Request) int64 {
 	case req.Reduction != nil, req.Op == OpScore && req.Estimator == MapOnly:
 		return 0
 	case req.Op == OpScore:
-		designs := min(req.Designs.RawMatrix().Rows, DesignsPerRow)
+		designs := min(req.Designs.RawMatrix().Rows, req.Chunk)
 		inner := req.Inner
 		if req.Linearised {
 			inner += mostSteps * (len(r.study.Parameters) + 1)

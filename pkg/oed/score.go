@@ -59,19 +59,27 @@ func (p *planner) scoreRequest(estimator Estimator, designs [][]float64, size ef
 	req := p.base
 	req.Op, req.Criterion, req.Estimator = OpScore, p.study.Criterion, estimator
 	req.Outer, req.Pool, req.Inner = size.outer, size.pool, size.inner
+	// Designs in one row share their particles, which saves most where one solve serves
+	// them all. Their predictions must fit in memory.
+	req.Chunk = 8
+	if p.sweeps() && estimator != MapOnly {
+		req.Chunk = 32
+	}
+	predictions := (size.outer + size.pool) * len(req.Stage) * len(p.study.Observations)
+	req.Chunk = max(min(req.Chunk, len(designs), (1<<22)/predictions), 1)
 	req.Designs = dense.Gonum(dense.View(len(designs), req.Stage.size(), slices.Concat(designs...)))
 	return &req
 }
 
 // estimate scores designs on common samples.
 func (p *planner) estimate(ctx context.Context, estimator Estimator, designs [][]float64, size effort, seed uint64) ([]estimate, error) {
+	req := p.scoreRequest(estimator, designs, size)
 	var rows []float64
-	for first := 0; first < len(designs); first += DesignsPerRow {
+	for first := 0; first < len(designs); first += req.Chunk {
 		for g := range size.groups {
 			rows = append(rows, seedColumn(seed, g), float64(first))
 		}
 	}
-	req := p.scoreRequest(estimator, designs, size)
 	req.Rows = dense.Gonum(dense.View(len(rows)/2, 2, rows))
 	answer, err := p.do(ctx, req)
 	if err != nil {
@@ -79,7 +87,7 @@ func (p *planner) estimate(ctx context.Context, estimator Estimator, designs [][
 	}
 	estimates := make([]estimate, len(designs))
 	for i := range estimates {
-		first, column := i/DesignsPerRow*size.groups, i%DesignsPerRow*statsPerDesign
+		first, column := i/req.Chunk*size.groups, i%req.Chunk*statsPerDesign
 		read := func(column int) estimate {
 			b := dense.Block(answer, first, first+size.groups, column, column+bracketSize)
 			return estimate{dense.Column(b, 0), dense.Column(b, 1), dense.Column(b, 2), stat.Mean(dense.Column(b, 3), nil), false}

@@ -45,9 +45,11 @@ func (r *runner) update(ctx context.Context, experiments []Experiment) (*Posteri
 		if err := r.train(ctx, "surrogate-at-posterior", r.nextStage(), 0, r.stage+1); err != nil {
 			return o, err
 		}
-		o.Posterior, err = r.settle(ctx, state, len(experiments))
-		return o, err
+		return r.settle(ctx, state, len(experiments))
 	})
+	if o.Posterior != nil {
+		o.Posterior.Samples = dense.Gonum(o.shown)
+	}
 	return o.Posterior, err
 }
 
@@ -116,10 +118,10 @@ func (r *runner) advance(ctx context.Context, fresh int) (dirt.State, error) {
 
 // settle sums up the posterior. If the weights show that its map has drifted, it
 // first tries more layers, and then a map built anew.
-func (r *runner) settle(ctx context.Context, state dirt.State, fresh int) (*Posterior, error) {
+func (r *runner) settle(ctx context.Context, state dirt.State, fresh int) (outcome, error) {
 	best, err := r.weighPosterior(ctx, state.Map)
 	if err != nil {
-		return nil, err
+		return outcome{}, err
 	}
 	mends := []func() (dirt.State, error){func() (dirt.State, error) {
 		settings := r.posteriorSettings(seedMend)
@@ -135,11 +137,11 @@ func (r *runner) settle(ctx context.Context, state dirt.State, fresh int) (*Post
 		}
 		other, err := mend()
 		if err != nil {
-			return nil, err
+			return outcome{}, err
 		}
 		sample, err := r.weighPosterior(ctx, other.Map)
 		if err != nil {
-			return nil, err
+			return outcome{}, err
 		}
 		if sample.share() > best.share() {
 			best = sample
@@ -147,5 +149,6 @@ func (r *runner) settle(ctx context.Context, state dirt.State, fresh int) (*Post
 	}
 	r.known.Prior = best.proposal
 	posterior := r.summarise(best)
-	return posterior, r.judgePosterior(ctx, posterior, best, fresh)
+	shown := r.study.parameters(dense.Pick(best.z, dense.Resample(best.w, shownSamples)))
+	return outcome{Posterior: posterior, shown: shown}, r.judgePosterior(ctx, posterior, best, fresh)
 }
