@@ -1,9 +1,9 @@
 package main
 
 import (
-	"math"
-	"strconv"
 	"strings"
+
+	"github.com/sonde-oed/sonde/internal/jobfile"
 )
 
 // parseNumbers reads a flag's list of one finite number for each name.
@@ -15,9 +15,9 @@ func parseNumbers(flag, list string, names []string) ([]float64, error) {
 	}
 	values := make([]float64, len(fields))
 	for i, field := range fields {
-		v, err := strconv.ParseFloat(strings.TrimSpace(field), 64)
-		if err != nil || math.IsNaN(v) || math.IsInf(v, 0) {
-			return nil, badFlag("--%s %s: %s is %q, which is not a finite number", flag, list, names[i], field)
+		v, err := jobfile.ParseNumber(field)
+		if err != nil {
+			return nil, badFlag("--%s %s: %s is %q, which is not a finite number; %w", flag, list, names[i], field, err)
 		}
 		values[i] = v
 	}

@@ -77,7 +77,7 @@ func (n notation) read(cell string) (x float64, problem, cure string) {
 	} else {
 		text, _, _ = standard(text)
 	}
-	x, err := parseNumber(text)
+	x, err := ParseNumber(text)
 	switch {
 	case err == nil:
 		return x, "", ""

@@ -88,7 +88,7 @@ func (f field) object(example string, known ...string) field {
 		cure := nearest.Cure(child.key, known)
 		if child.kind == nullKind && strings.Contains(child.key, ":") {
 			cure = "put a space after the colon"
-		} else if _, err := parseNumber(child.key); child.kind == nullKind && err == nil {
+		} else if _, err := ParseNumber(child.key); child.kind == nullKind && err == nil {
 			cure = "write decimals with a point, since a comma ends a value"
 		}
 		f.get(child.key).fail("unknown key "+quote(child.key), cure)
@@ -179,7 +179,7 @@ func (f field) choice(choices ...string) string {
 func (f field) boolean() bool { return f.choice("true", "false") == "true" }
 
 func (f field) number() float64 {
-	x, err := parseNumber(f.text)
+	x, err := ParseNumber(f.text)
 	if err != nil {
 		f.mismatch("a finite number", err.Error())
 		return 0

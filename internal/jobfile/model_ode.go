@@ -55,7 +55,7 @@ func readODE(b *builder, model field) forward.Model {
 	r.normalise(&s)
 	for _, o := range s.Observations {
 		at := r.sources[[2]string{"at", o.Name}]
-		earliest, err := parseNumber(at.text)
+		earliest, err := ParseNumber(at.text)
 		if i := slices.Index(s.Design, at.text); i >= 0 {
 			earliest, err = b.study.Design[i].Range.Low, nil
 		}

@@ -63,7 +63,7 @@ func (b *builder) outside(model field, o Outside) forward.Model {
 // readDuration reads seconds, or a time with units. In normal form it is seconds.
 func readDuration(f field) time.Duration {
 	const year = 365 * 24 * 3600
-	seconds, err := parseNumber(f.text)
+	seconds, err := ParseNumber(f.text)
 	if err != nil {
 		var d time.Duration
 		d, err = time.ParseDuration(strings.NewReplacer(" ", "", "min", "m", "sec", "s").Replace(strings.ToLower(f.text)))
@@ -143,7 +143,7 @@ func appendTyped(out []byte, n *node) []byte {
 		if json.Valid([]byte(n.text)) && decimal.MatchString(n.text) {
 			return append(out, n.text...) // 1.0 stays a float, and a long seed whole
 		}
-		if x, err := parseNumber(n.text); err == nil {
+		if x, err := ParseNumber(n.text); err == nil {
 			return fmt.Append(out, x)
 		}
 		if word := strings.ToLower(n.text); word == "true" || word == "false" {

@@ -33,12 +33,12 @@ func (b *builder) readNoise(f field) (noise oed.Noise) {
 		if noise.Relative = relative.number(); noise.Relative < 0 {
 			relative.fail(fmt.Sprintf("must not be below 0, and is %g", noise.Relative), "write 0.05 for 5%")
 		}
-		if x, err := parseNumber(sd.text); noise.Relative > 0 && (!sd.given() || err == nil && x == 0) {
+		if x, err := ParseNumber(sd.text); noise.Relative > 0 && (!sd.given() || err == nil && x == 0) {
 			sd.kind = nullKind
 			return noise
 		}
 	}
-	if _, err := parseNumber(sd.text); err == nil || sd.kind != textKind || failedNumber.MatchString(sd.text) {
+	if _, err := ParseNumber(sd.text); err == nil || sd.kind != textKind || failedNumber.MatchString(sd.text) {
 		noise.SD = sd.positive()
 		return noise
 	}

@@ -50,7 +50,7 @@ func parse(content []byte, from origin) (*node, *Error) {
 // checkCodePage refuses a key or a value that another code page would change.
 func checkCodePage(n *node, path string) *Error {
 	for _, text := range []string{n.key, n.text} {
-		if _, err := parseNumber(text); err != nil && !isASCII(text) {
+		if _, err := ParseNumber(text); err != nil && !isASCII(text) {
 			return n.failure(path, "the file is not UTF-8, so "+quote(text)+" is a guess at its code page", "save the file as UTF-8 text")
 		}
 	}

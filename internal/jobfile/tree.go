@@ -80,8 +80,8 @@ var (
 	goNumber = strings.NewReplacer("_", "", "d", "e", "D", "e")
 )
 
-// parseNumber reads a finite decimal number. Its error is the cure.
-func parseNumber(text string) (float64, error) {
+// ParseNumber reads a finite decimal number. Its error is the cure.
+func ParseNumber(text string) (float64, error) {
 	text = minuses.Replace(width.Fold.String(trim(text)))
 	if !decimal.MatchString(text) {
 		if decimal.MatchString(strings.Replace(text, ",", ".", 1)) {

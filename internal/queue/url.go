@@ -57,5 +57,8 @@ func connectError(hosts string, err error) error {
 	if errors.As(err, new(*tls.CertificateVerificationError)) || errors.As(err, &alert) && alert.Op == "remote error" {
 		kind = ErrRejected
 	}
+	if errors.Is(err, nats.ErrAuthorization) {
+		err = fmt.Errorf("%w; the token, password or credentials are wrong or missing", err)
+	}
 	return fmt.Errorf("%w at %s: %w", kind, hosts, err)
 }
