@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -29,16 +28,18 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "sonde",
 		Short: "Choose the experiments that teach most about a model's parameters",
-		Example: `  sonde run examples/nonlinear.yaml
-  sonde eval examples/nonlinear.yaml --design 0.2 --design 1`,
+		Example: `  sonde init --example nonlinear
+  sonde run nonlinear.yaml
+  sonde eval nonlinear.yaml --design 0.2 --design 1`,
+		Version:       version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	if info, ok := debug.ReadBuildInfo(); ok {
-		root.Version = info.Main.Version
-	}
-	root.AddCommand(newInitCommand(), newCheckCommand(), newSchemaCommand(),
-		newRunCommand(), newObserveCommand(), newPosteriorCommand(), newEvalCommand(), newSolveCommand(), newStatusCommand(), newRetryCommand(),
+	root.SetVersionTemplate(thisBuild().String() + "\n")
+	root.AddCommand(newInitCommand(), newCheckCommand(), newSchemaCommand(), newVersionCommand(),
+		newRunCommand(), newObserveCommand(), newReportCommand(), newPosteriorCommand(), newEvalCommand(), newSolveCommand(), newStatusCommand(), newRetryCommand(),
 		newServeCommand(), newWorkerCommand(), newSubmitCommand(), newListCommand(), newLogsCommand(), newCancelCommand(), newFetchCommand(), newRemoveCommand())
+	addCompletions(root)
+	addSuggestions(root)
 	return root
 }
