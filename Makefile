@@ -1,9 +1,13 @@
 GOLANGCI_LINT ?= golangci-lint
 
-.PHONY: build test lint bench studies clean dashboard lint-deploy test-deploy test-cluster programs
+.PHONY: build dist test lint bench studies clean dashboard lint-deploy test-deploy test-cluster programs
 
 build:
 	go build -o bin/sonde ./cmd/sonde
+
+# Archives and Debian packages in dist/. TARGETS="linux/amd64" builds fewer.
+dist:
+	packaging/dist.sh $(TARGETS)
 
 test:
 	go test ./...
@@ -51,4 +55,4 @@ test-cluster: programs
 	$(IN_DEPLOY) go test -count=1 -vet=off -v ./cluster
 
 clean:
-	rm -rf bin
+	rm -rf bin dist
