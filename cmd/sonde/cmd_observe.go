@@ -57,7 +57,7 @@ func runObserve(cmd *cobra.Command, opts jobOptions, dir, path string) error {
 			return err
 		}
 		if err = c.Observe(ctx, job, record, path, experiments); err == nil {
-			result, err = c.Run(ctx, job, record)
+			result, err = opts.plan(ctx, c, job, record)
 		}
 		return err
 	})

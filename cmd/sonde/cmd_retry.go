@@ -48,7 +48,7 @@ func runRetry(cmd *cobra.Command, opts jobOptions, dir string) error {
 	}
 	var result *jobs.Result
 	err = opts.coordinate(cmd, file, func(ctx context.Context, c *jobs.Coordinator, job jobs.Job, record store.Record) (err error) {
-		result, err = c.Run(ctx, job, record)
+		result, err = opts.plan(ctx, c, job, record)
 		return err
 	})
 	return printResult(cmd, opts, result, err)

@@ -36,7 +36,7 @@ func runRun(cmd *cobra.Command, opts jobOptions, path string) error {
 	opts.out = cmp.Or(opts.out, file.SafeName()+".out")
 	var result *jobs.Result
 	err = opts.coordinate(cmd, file, func(ctx context.Context, c *jobs.Coordinator, job jobs.Job, record store.Record) (err error) {
-		result, err = c.Run(ctx, job, record)
+		result, err = opts.plan(ctx, c, job, record)
 		return err
 	})
 	return printResult(cmd, opts, result, err)
@@ -50,6 +50,9 @@ func printResult(cmd *cobra.Command, opts jobOptions, result *jobs.Result, err e
 	plain := console.Result(&result.Result)
 	if err == nil {
 		plain += "Saved in " + filepath.Join(opts.out, jobs.ResultFile) + "\n"
+	}
+	if opts.reported {
+		plain += reportLine(opts.out)
 	}
 	if sheet := result.Sheet(); sheet != "" && err == nil {
 		next := console.Next(&result.Result, opts.out, filepath.Join(opts.out, sheet))

@@ -26,6 +26,8 @@ type jobOptions struct {
 	path string
 	// folder is open already if the job came from it.
 	folder *store.Folder
+	// reported says that the report has been written.
+	reported bool
 }
 
 func (o *jobOptions) addFlags(f *pflag.FlagSet, outUsage string) {

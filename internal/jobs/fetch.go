@@ -42,6 +42,9 @@ func (c *Cluster) Fetch(ctx context.Context, id, dir string) (_ string, err erro
 	if err := copyRecord(ctx, from, folder, dir, c.log); err != nil {
 		return "", err
 	}
+	if err := Report(ctx, folder, c.log); err != nil {
+		c.log(NoReport(err))
+	}
 	var log bytes.Buffer
 	if err := c.Logs(ctx, id, 0, false, func(l LogLine) { fmt.Fprintln(&log, l) }); err != nil {
 		return "", err

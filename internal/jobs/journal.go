@@ -17,6 +17,8 @@ import (
 const (
 	checkpointPrefix = "step-"
 	partPrefix       = "part-"
+	// redoing ends the line that a journal logs for a damaged checkpoint.
+	redoing = "; doing that step again"
 )
 
 func checkpointFile(name string) string { return checkpointPrefix + name + store.Ext }
@@ -65,7 +67,7 @@ func (j *journal) Load(ctx context.Context, name string) (*oed.Checkpoint, error
 		}
 	}
 	if lost(err) {
-		j.log(err.Error() + "; doing that step again")
+		j.log(err.Error() + redoing)
 		return nil, j.record.Remove(ctx, file)
 	}
 	return c, err

@@ -14,7 +14,7 @@ import (
 // stage planned, or "" if none are due.
 func (r *Result) Sheet() string {
 	n := len(r.Stages)
-	if r.State == oed.Failed || n == 0 || r.Stages[n-1].Data != nil {
+	if r.State != oed.Done && r.State != oed.Waiting || n == 0 || r.Stages[n-1].Data != nil {
 		return ""
 	}
 	return sheetFile(n)

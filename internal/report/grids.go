@@ -1,0 +1,115 @@
+package report
+
+import (
+	"fmt"
+	"math"
+
+	"golang.org/x/text/language"
+	"golang.org/x/text/message"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+const mostRows = 40
+
+// A grid is a table on the page.
+type grid struct {
+	Title, Note string
+	Head        []string
+	Rows        [][]string
+}
+
+func (g *grid) add(cells ...string) { g.Rows = append(g.Rows, cells) }
+
+func short(x float64) string { return fmt.Sprintf("%.3g", x) }
+
+func grouped[N int | int64](n N) string { return message.NewPrinter(language.English).Sprint(n) }
+
+// within writes x with enough digits to show a tenth of sd.
+func within(x, sd float64) string {
+	digits := 3.0
+	if ratio := math.Abs(x) / sd; ratio > 1 {
+		digits = min(digits+math.Floor(math.Log10(ratio)), 15)
+	}
+	return fmt.Sprintf("%.*g", int(digits), x)
+}
+
+func overviewGrid(stages []oed.StageResult) grid {
+	c := stages[0].Score.Criterion
+	g := grid{Note: direction(c), Head: []string{"Stage", "Design", scoreLabel(c), "95% interval", "Information so far (nats)"}}
+	for k, s := range stages {
+		interval, gained := "none", "not measured"
+		if in := s.Score.Interval; in != nil {
+			interval = fmt.Sprintf("%.4g to %.4g", in[0], in[1])
+		}
+		if s.Posterior != nil {
+			gained = short(s.Posterior.KL)
+		}
+		g.add(fmt.Sprint(k+1), designText(s.Design), fmt.Sprintf("%.4g", s.Score.Value), interval, gained)
+	}
+	return g
+}
+
+func measuredGrid(s *oed.StageResult) grid {
+	g, at := grid{Title: "Measurements", Head: []string{"At", "Found"}}, s.Design
+	if s.MeasuredAt != nil {
+		at, g.Note = s.MeasuredAt, "These are not the settings that were advised."
+	}
+	for i, data := range s.Data[:min(len(s.Data), mostRows)] {
+		g.add(settings(at[i]), settings(data))
+	}
+	if len(s.Data) > mostRows {
+		g.Note += fmt.Sprintf(" The first %d of %d experiments are shown.", mostRows, len(s.Data))
+	}
+	return g
+}
+
+func (b belief) grid() grid {
+	shown := b.narrowed(mostRows)
+	g := grid{
+		Title: "Parameters", Head: []string{"Parameter", "Mean", "SD", "Prior SD", "95% interval"},
+		Note: fmt.Sprintf("The posterior's map is at Hellinger distance %.2g. Weights correct it, and leave %.0f%% of the sample effective.", b.Hellinger, 100*b.ESS) + b.leftOut(len(shown)),
+	}
+	for _, j := range shown {
+		sd := b.SD[j].Value
+		g.add(b.Mean[j].Name, within(b.Mean[j].Value, sd), short(sd), short(b.prior.sd[j]),
+			within(b.Quantiles.Q025[j].Value, sd)+" to "+within(b.Quantiles.Q975[j].Value, sd))
+	}
+	return g
+}
+
+func diagnosticGrids(s *oed.StageResult) (grids []grid) {
+	if m := s.Map; m != nil {
+		g := grid{
+			Title: fmt.Sprintf("The map: Hellinger distance %.2g, rank %d", m.Hellinger, m.MaxRank),
+			Head:  []string{"Layer", "Inverse temperature", "Hellinger distance", "Rank", "Density evaluations"},
+			Note:  "The distance runs from 0, for an exact map, to 1.",
+		}
+		if v := s.Score.MapValue; v != nil {
+			g.Note += fmt.Sprintf(" The map alone scores the choice at %.4g.", *v)
+		}
+		for k, step := range m.Steps {
+			g.add(fmt.Sprint(k+1), short(step.Beta), short(step.Hellinger), fmt.Sprint(step.Rank), grouped(step.Evaluations))
+		}
+		grids = append(grids, g)
+	}
+	if f := s.Surrogate; f != nil {
+		grids = append(grids, grid{
+			Title: fmt.Sprintf("The surrogate: off by %.2g noise SD", f.Error), Head: []string{"Terms", "Solves fitted"},
+			Rows: [][]string{{grouped(f.Terms), grouped(f.Solves)}},
+		})
+	}
+	return grids
+}
+
+func costGrid(r *oed.Result) grid {
+	c := r.Cost
+	g := grid{Head: []string{"Solves of the model", "Failed solves", "Density evaluations", "Seconds"}}
+	row := []string{grouped(c.Solves), grouped(c.FailedSolves), grouped(c.DensityEvaluations), fmt.Sprintf("%.1f", c.Seconds)}
+	if m := r.Reduced; m != nil {
+		g.Head, row = append(g.Head, "Reduced solves"), append(row, grouped(c.ReducedSolves))
+		g.Note = fmt.Sprintf("The reduced model rests on %d snapshots, and is off by %.2g noise SD.", m.Snapshots, m.NoiseError)
+	}
+	g.add(row...)
+	return g
+}

@@ -1,0 +1,101 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
+)
+
+// A long job has sections for its first and its last few stages only.
+const firstStages, lastStages = 2, 4
+
+// A page is what page.html shows.
+type page struct {
+	Job
+	Advice   advice
+	Progress *figure
+	Overview grid
+	LeftOut  string
+	Sections []section
+	Cost     grid
+}
+
+// A section describes a stage, or the data with which the job began.
+type section struct {
+	Title   string
+	Notes   []string
+	Figures []*figure
+	Tables  []grid
+}
+
+func newPage(job Job) *page {
+	r := job.Result
+	p := &page{Job: job, Advice: advise(job), Cost: costGrid(r)}
+	var before *prior
+	if r.Start != nil || len(r.Stages) > 0 && r.Stages[0].Posterior != nil {
+		before = newPrior(job.Study)
+	}
+	if before != nil && len(r.Stages) > 0 {
+		p.Progress = progressFigure(r, before)
+	}
+	if len(r.Stages) > 1 {
+		p.Overview = overviewGrid(r.Stages)
+	}
+	if r.Start != nil {
+		s := section{Title: "Before stage 1", Notes: []string{"What the job's data tell, before any new experiment."}}
+		s.addBelief(belief{r.Start, before, job.Study, "figure-start-"})
+		p.Sections = append(p.Sections, s)
+	}
+	for k := range r.Stages {
+		if n := len(r.Stages); k >= firstStages && k < n-lastStages {
+			p.LeftOut = fmt.Sprintf("Only the first %d and the last %d stages are drawn below; result.json has the numbers of all %d.", firstStages, lastStages, n)
+			continue
+		}
+		p.Sections = append(p.Sections, stageSection(job.Study, k+1, &r.Stages[k], before))
+	}
+	return p
+}
+
+func stageSection(study *oed.Study, number int, stage *oed.StageResult, before *prior) section {
+	prefix := fmt.Sprintf("figure-stage-%d-", number)
+	s := section{Title: fmt.Sprint("Stage ", number), Notes: []string{"Design: " + designText(stage.Design) + ". " + scoreText(stage.Score)}}
+	if stage.Survey == nil {
+		s.Notes = append(s.Notes, "The stage fixes every setting, so there are no other designs to compare.")
+	} else {
+		v := survey{stage, prefix}
+		s.Figures = append(s.Figures, v.scoreFigure(), v.randomFigure())
+	}
+	if stage.Data != nil {
+		s.Tables = append(s.Tables, measuredGrid(stage))
+	}
+	if stage.Posterior == nil {
+		s.Notes = append(s.Notes, "This stage has no posterior yet.")
+	} else {
+		s.addBelief(belief{stage.Posterior, before, study, prefix})
+	}
+	s.Tables = append(s.Tables, diagnosticGrids(stage)...)
+	return s
+}
+
+func (s *section) addBelief(b belief) {
+	s.Tables = append(s.Tables, b.grid())
+	if b.Samples == nil {
+		return
+	}
+	if a, ok := b.study.Model.(aquifer); ok {
+		s.Figures = append(s.Figures, b.fieldFigure(a))
+	}
+	s.Figures = append(s.Figures, b.marginalsFigure())
+	if len(b.Mean) > 1 {
+		s.Figures = append(s.Figures, b.cornerFigure())
+	}
+}
+
+func (p *page) figures() []*figure {
+	all := []*figure{p.Progress}
+	for _, s := range p.Sections {
+		all = append(all, s.Figures...)
+	}
+	return slices.DeleteFunc(all, func(f *figure) bool { return f == nil })
+}
