@@ -60,7 +60,7 @@ func (p *planner) survey(ctx context.Context, chosen []float64) (dense.Matrix, e
 	points = slices.AppendSeq(points, slices.Chunk(qmc.Uniform(randomDesigns, free, p.seed(seedSurvey)).RawMatrix().Data, free))
 
 	size := p.polish
-	size.groups, size.outer = 4, size.outer/4
+	size.groups, size.outer = 4, (size.outer+3)/4
 	if p.study.Method.Estimator == MapOnly {
 		size = p.mapEffort(4, 1024, 4)
 	}
