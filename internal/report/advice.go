@@ -41,8 +41,10 @@ func advise(job Job) (a advice) {
 	if a.Headline = "Measure next at"; planned > 1 {
 		a.Headline = fmt.Sprintf("Measure next, for stage %d of %d, at", n, planned)
 	}
-	for _, experiment := range last.Design {
-		a.Experiments = append(a.Experiments, settings(experiment))
+	for i, experiment := range last.Design {
+		if a.Experiments = append(a.Experiments, settings(experiment)); len(last.Design) > 1 {
+			a.Experiments[i] = fmt.Sprintf("Experiment %d: %s", i+1, a.Experiments[i])
+		}
 	}
 	a.Sentences = append(a.Sentences, scoreText(last.Score))
 	if last.Survey != nil {

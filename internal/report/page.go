@@ -33,10 +33,11 @@ func newPage(job Job) *page {
 	r := job.Result
 	p := &page{Job: job, Advice: advise(job), Cost: costGrid(r)}
 	var before *prior
-	if r.Start != nil || len(r.Stages) > 0 && r.Stages[0].Posterior != nil {
+	measured := len(r.Stages) > 0 && r.Stages[0].Posterior != nil
+	if measured || r.Start != nil {
 		before = newPrior(job.Study)
 	}
-	if before != nil && len(r.Stages) > 0 {
+	if measured {
 		p.Progress = progressFigure(r, before)
 	}
 	if len(r.Stages) > 1 {

@@ -106,6 +106,9 @@ func TestNamesStayText(t *testing.T) {
 			if !strings.HasSuffix(name, ".svg") {
 				continue
 			}
+			if strings.Count(content, "<image ") != strings.Count(content, `preserveAspectRatio="none"`) {
+				t.Errorf("%s has a heat map that may not fill its axes", name)
+			}
 			var text bytes.Buffer
 			for d := xml.NewDecoder(strings.NewReader(content)); ; {
 				token, err := d.Token()
@@ -128,8 +131,8 @@ func TestNamesStayText(t *testing.T) {
 }
 
 func TestComparisonFollowsTheCriterion(t *testing.T) {
-	says(t, build(t, sample(oed.D, 1, 1, 1))[PageFile], "scores 0.25,", "better than 3 of 4", "worse than 1 ", "Higher is better")
-	says(t, build(t, sample(oed.A, 1, 1, 1))[PageFile], "scores 0.25,", "better than 1 of 4", "worse than 3 ", "Lower is better")
+	says(t, build(t, sample(oed.D, 1, 1, 1))[PageFile], "scores 0.25.", "better than 3 of 4", "worse than 1 ", "Higher is better")
+	says(t, build(t, sample(oed.A, 1, 1, 1))[PageFile], "scores 0.25.", "better than 1 of 4", "worse than 3 ", "Lower is better")
 }
 
 func TestLargeJobSaysWhatIsLeftOut(t *testing.T) {
@@ -175,7 +178,12 @@ func TestFieldVariance(t *testing.T) {
 }
 
 func TestTicksAreRound(t *testing.T) {
-	for s, want := range map[span]string{{-0.3, 0.3}: "-0.3 -0.2 -0.1 0 0.1 0.2 0.3", {1000.01, 1000.04}: "1000.01 1000.015 1000.02 1000.025 1000.03 1000.035 1000.04", {-0.05, 1.07}: "0 0.2 0.4 0.6 0.8 1"} {
+	for s, want := range map[span]string{
+		{-0.3, 0.3}:        "-0.3 -0.2 -0.1 0 0.1 0.2 0.3",
+		{1000.01, 1000.04}: "1000.01 1000.015 1000.02 1000.025 1000.03 1000.035 1000.04",
+		{8e-5, 1.4e-4}:     "0.00008 0.00009 0.0001 0.00011 0.00012 0.00013 0.00014",
+		{-0.05, 1.07}:      "0 0.2 0.4 0.6 0.8 1",
+	} {
 		var got []string
 		for _, tick := range (ticks{most: 6}).Ticks(s.low, s.high) {
 			got = append(got, tick.Label)

@@ -180,7 +180,7 @@ func (s survey) comparison() string {
 		}
 	}
 	median := (rows[len(rows)/2][0] + rows[(len(rows)-1)/2][0]) / 2
-	said := fmt.Sprintf("A typical random design scores %.3g, against %.3g for the choice, which is clearly better than %d of %d random designs.", median, s.Score.Value, beaten, len(rows))
+	said := fmt.Sprintf("A typical random design scores %.4g. The choice is clearly better than %d of %d random designs.", median, beaten, len(rows))
 	if ahead > 0 {
 		said += fmt.Sprintf(" It looks worse than %d of them: check those with sonde eval.", ahead)
 	}
