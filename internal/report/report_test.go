@@ -133,6 +133,9 @@ func TestNamesStayText(t *testing.T) {
 func TestComparisonFollowsTheCriterion(t *testing.T) {
 	says(t, build(t, sample(oed.D, 1, 1, 1))[PageFile], "scores 0.25.", "better than 3 of 4", "worse than 1 ", "Higher is better")
 	says(t, build(t, sample(oed.A, 1, 1, 1))[PageFile], "scores 0.25.", "better than 1 of 4", "worse than 3 ", "Lower is better")
+	unbounded := sample(oed.D, 1, 1, 1)
+	unbounded.Result.Stages[0].Score.Interval = nil
+	says(t, build(t, unbounded)[PageFile], "no error bound", "If the map is right, the choice is better than 3")
 }
 
 func TestLargeJobSaysWhatIsLeftOut(t *testing.T) {

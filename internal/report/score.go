@@ -180,7 +180,11 @@ func (s survey) comparison() string {
 		}
 	}
 	median := (rows[len(rows)/2][0] + rows[(len(rows)-1)/2][0]) / 2
-	said := fmt.Sprintf("A typical random design scores %.4g. The choice is clearly better than %d of %d random designs.", median, beaten, len(rows))
+	verdict := "The choice is clearly better"
+	if s.Score.Interval == nil {
+		verdict = "If the map is right, the choice is better"
+	}
+	said := fmt.Sprintf("A typical random design scores %.4g. %s than %d of %d random designs.", median, verdict, beaten, len(rows))
 	if ahead > 0 {
 		said += fmt.Sprintf(" It looks worse than %d of them: check those with sonde eval.", ahead)
 	}
