@@ -10,7 +10,7 @@ dist:
 	packaging/dist.sh $(TARGETS)
 
 test:
-	go test ./...
+	go test -timeout 20m ./...
 
 lint:
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }

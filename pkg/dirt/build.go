@@ -133,7 +133,7 @@ func (b *builder) left() int { return b.MaxEvaluations - b.Evaluations }
 
 // sizes returns the size of the sample for a regression, and of the others.
 func (b *builder) sizes() (fit, check int) {
-	fit = min(1<<(bits.Len(uint(b.MaxEvaluations/12))-1), 16384)
+	fit = 1 << (bits.Len(uint(min(b.MaxEvaluations/12, 2048*max(b.Map.Given+b.Map.Dim, 4), 16384))) - 1)
 	// A small distance lies in rare points, which a small sample would miss.
 	return fit, min(max(b.MaxEvaluations/128, 32), max(1024, int(1/(b.Settings.Hellinger*b.Settings.Hellinger))), 16384)
 }
