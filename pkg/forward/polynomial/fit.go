@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/qmc"
 	"github.com/sonde-oed/sonde/internal/sparse"
 )
 
@@ -69,7 +70,7 @@ func (s *Surrogate) compress(y dense.Matrix, solves Solves) dense.Matrix {
 		floats.Sub(dense.Row(y, i), mean)
 		floats.ScaleTo(dense.Row(weighted, i), w, dense.Row(y, i))
 	}
-	values, v := dense.Singular(weighted)
+	values, v := principal(weighted)
 	negligible := 1e-3 * floats.Norm(solves.RowScale, 2) * math.Sqrt(float64(s.space.gridSize()))
 	v = dense.Block(v, 0, v.Rows, 0, max(dense.Truncate(values, negligible), 1))
 
@@ -82,6 +83,29 @@ func (s *Surrogate) compress(y dense.Matrix, solves Solves) dense.Matrix {
 		}
 	}
 	return dense.Stack(dense.Transpose(dense.Mul(y, v)), dense.View(1, y.Rows, slices.Repeat([]float64{1}, y.Rows)))
+}
+
+// mostComponents bounds the principal components of a wide matrix.
+const mostComponents = 320
+
+// principal is like dense.Singular. Of a wide matrix, whose full decomposition would
+// take minutes, it finds the leading part within a random sketch of its rows.
+func principal(a dense.Matrix) (values []float64, v dense.Matrix) {
+	if a.Cols <= mostComponents {
+		return dense.Singular(a)
+	}
+	sketch := dense.TMul(a, qmc.ForFitting(a.Rows, 0, mostComponents, 1).RawMatrix())
+	sizes, directions := dense.Singular(sketch)
+	rank := dense.Truncate(sizes, 1e-6*sizes[0])
+	if rank == 0 {
+		return []float64{0}, dense.New(a.Cols, 1)
+	}
+	basis := dense.Mul(sketch, dense.Block(directions, 0, directions.Rows, 0, rank))
+	for i := range basis.Rows {
+		floats.Div(dense.Row(basis, i), sizes[:rank])
+	}
+	values, v = dense.Singular(dense.Mul(a, basis))
+	return values, dense.Mul(basis, v)
 }
 
 // A fitting is a surrogate with the solves that it is being fitted to.

@@ -88,3 +88,17 @@ func TestOneSolveServesEveryDesign(t *testing.T) {
 		}
 	}
 }
+
+func TestThousandsOfOutputsOnTheGrid(t *testing.T) {
+	f := func(e, z []float64) []float64 {
+		y := make([]float64, 30)
+		for o := range y {
+			y[o] = math.Sin(0.1*float64(o)+e[0]*z[0]/4) + e[1]*z[1]
+		}
+		return y
+	}
+	space := Space{Low: []float64{0, 0}, High: []float64{1, 1}, Flat: make([]bool, 2), Outputs: 30, Nodes: GridNodes(2)}
+	if worst := worstError(fit(t, space, f, 96), f); worst > 1e-3 {
+		t.Errorf("error %g", worst)
+	}
+}
