@@ -5,7 +5,7 @@ import "testing"
 func TestCure(t *testing.T) {
 	known := []string{"name", "parameters", "sd", "criterion"}
 	for word, want := range map[string]string{
-		"nmae":     `did you mean "name"?`,
+		"nmae":     `did you mean "name"?`, //nolint:misspell // the typo is the input
 		"SD":       `did you mean "sd"?`,
 		"std":      `did you mean "sd"?`,
 		"params":   `did you mean "parameters"?`,
