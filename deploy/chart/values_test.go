@@ -28,7 +28,7 @@ func TestWorkerValues(t *testing.T) {
 	worker := named[*apps.Deployment](t, r, "sonde-worker")
 	pod := worker.Spec.Template.Spec
 	c := pod.Containers[0]
-	want := []string{"worker", "--workers=8", "--grace=1000000s", "--nats=$(SONDE_NATS)", "--metrics=:9464", "--cache=512"}
+	want := []string{"worker", "--workers=8", "--grace=1000000s", "--models=/etc/sonde-models/models.yaml", "--nats=$(SONDE_NATS)", "--metrics=:9464", "--cache=512"}
 	if !slices.Equal(c.Args, want) || *pod.TerminationGracePeriodSeconds != 1000010 {
 		t.Errorf("arguments %q, and %d s to stop", c.Args, *pod.TerminationGracePeriodSeconds)
 	}
