@@ -141,6 +141,11 @@ func TestPaperGroundwaterStages(t *testing.T) {
 		t.Logf("%s: %+v, %.0f MB, reduced %+v; divergence %.2f, trace %.2f", c.set, result.Cost, heap, result.Reduced, last.KL, floats.Dot(last.SD.Floats(), last.SD.Floats()))
 		for _, stage := range result.Stages {
 			t.Logf("  %.2f: %.3f in %.3f; map %.2f, surrogate %.3f, ess %.2f", chosen(stage), stage.Score.Value, *stage.Score.Interval, stage.Map.Hellinger, stage.Surrogate.Error, stage.Posterior.ESS)
+			for i := 0; stage.Score.Criterion == oed.D && i < stage.Survey.Points.RawMatrix().Rows; i++ {
+				if other := stage.Survey.Points.RawRowView(i); other[2] > stage.Score.Value+0.02 {
+					t.Errorf("the search missed %.3f", other)
+				}
+			}
 			designs, data = append(designs, chosen(stage)), append(data, stage.Data[0].Floats()...)
 		}
 		if result.Cost.Solves > c.most || len(result.Warnings) > 0 {

@@ -81,7 +81,11 @@ func (p *planner) choose(ctx context.Context) ([][]float64, error) {
 	}
 	p.polish = size
 	corrected := p.searcher(estimator, size)
-	if peaks, err = corrected.rate(ctx, places(peaks)); err != nil {
+	surveyed, err := p.surveyPeaks(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if peaks, err = corrected.rate(ctx, places(append(peaks, surveyed...))); err != nil {
 		return nil, err
 	}
 	// A first climb in long steps undoes the map's error, and shows which peaks

@@ -26,6 +26,8 @@ type planner struct {
 	variances []float64
 	// polish is the effort with which the search climbed.
 	polish effort
+	// surveyed holds the survey's rows, once there are any.
+	surveyed dense.Matrix
 	// tried counts the designs that the search has scored.
 	tried int
 }

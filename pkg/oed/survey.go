@@ -43,8 +43,8 @@ func surveyNodes(free int) int {
 func (p *planner) survey(ctx context.Context, chosen []float64) (dense.Matrix, error) {
 	stage := p.base.Stage
 	free := stage.free()
-	if free == 0 {
-		return dense.Matrix{}, nil
+	if free == 0 || p.surveyed.Rows > 0 {
+		return p.surveyed, nil
 	}
 	var points [][]float64
 	if free <= 2 {
@@ -73,7 +73,24 @@ func (p *planner) survey(ctx context.Context, chosen []float64) (dense.Matrix, e
 		band := e.interval()
 		rows = append(stage.design(rows, points[i]), max(e.mean(), 0), max(band[0], 0), max(band[1], 0))
 	}
-	return dense.View(len(points), stage.size()+3, rows), nil
+	p.surveyed = dense.View(len(points), stage.size()+3, rows)
+	return p.surveyed, nil
+}
+
+// surveyPeaks returns the best peaks of a survey that is a full grid. Its scores are
+// corrected, so they show peaks that the map's error hides.
+func (p *planner) surveyPeaks(ctx context.Context) ([]candidate, error) {
+	stage := p.base.Stage
+	if stage.free() > 2 {
+		return nil, nil
+	}
+	rows, err := p.survey(ctx, nil)
+	var all []candidate
+	for _, i := range finiteRows(rows, 0, rows.Rows) {
+		row := dense.Row(rows, i)
+		all = append(all, candidate{stage.unit(row), p.study.Criterion.merit(row[stage.size()])})
+	}
+	return stage.peaks(all, 1.01/float64(surveyNodes(stage.free())-1), starts/2), err
 }
 
 // newSurvey is the inverse of survey. It returns nil for no rows.
