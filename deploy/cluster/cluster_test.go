@@ -64,27 +64,17 @@ func TestCompose(t *testing.T) {
 	id := s.sonde(append([]string{"submit"}, job...)...)
 	p.await(t, `sonde_queue_depth > 0 and sonde_workers == 0`)
 	s.up(3)
-	eventually(t, "the job ends", func() error {
-		var status result
-		text := s.sonde("status", id, "--json")
-		if err := json.Unmarshal([]byte(text), &status); err != nil || status.State == "failed" {
-			t.Fatalf("%v\n%s", err, text)
-		}
-		if status.State != "done" {
-			return fmt.Errorf("%s", text)
-		}
-		return nil
-	})
-	fetched := t.TempDir()
-	s.sonde("fetch", id, "--out", fetched)
-	got := readResult(t, fetched)
+	got := finish(t, s, id)
 	if string(got.Stages) != string(want.Stages) {
 		t.Errorf("the cluster's stages are\n%s\nand a local run's\n%s", got.Stages, want.Stages)
 	}
 
+	// A rate needs work between two scrapes, and the first job may have ended before
+	// Prometheus found the workers.
 	p.await(t, `sum(up{role="worker"}) == 3 and max(sonde_workers) == 3`)
-	p.await(t, fmt.Sprint(`sum(sonde_solves_total) == `, got.Cost.Solves))
-	p.await(t, fmt.Sprint(`sum(sonde_density_evaluations_total) == `, got.Cost.Densities))
+	second := finish(t, s, s.sonde(append([]string{"submit", "--seed=2"}, job...)...))
+	p.await(t, fmt.Sprint(`sum(sonde_solves_total) == `, got.Cost.Solves+second.Cost.Solves))
+	p.await(t, fmt.Sprint(`sum(sonde_density_evaluations_total) == `, got.Cost.Densities+second.Cost.Densities))
 	p.await(t, `count(sonde_worker_density_evaluations_total > 0) > 1`)
 	checkDashboard(t, p, id)
 	checkAlerts(t, p)
@@ -109,6 +99,28 @@ func TestCompose(t *testing.T) {
 	if string(readResult(t, again).Stages) != string(want.Stages) {
 		t.Error("the result changed with the broker's container")
 	}
+}
+
+// finish waits for a job to end, and fetches its result.
+func finish(t *testing.T, s *stack, id string) result {
+	t.Helper()
+	eventually(t, "the job ends", func() error {
+		var status result
+		text := s.sonde("status", id, "--json")
+		if err := json.Unmarshal([]byte(text), &status); err != nil || status.State == "failed" {
+			t.Fatalf("%v\n%s", err, text)
+		}
+		if status.State != "done" {
+			return fmt.Errorf("%s", text)
+		}
+		return nil
+	})
+	fetched := t.TempDir()
+	s.sonde("fetch", id, "--out", fetched)
+	if !strings.Contains(read(t, fetched+"/report.html"), "<figure") {
+		t.Error("the fetched folder's report has no figure")
+	}
+	return readResult(t, fetched)
 }
 
 func checkSecretsHaveNoDefault(t *testing.T, s *stack) {

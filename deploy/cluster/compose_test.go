@@ -44,7 +44,7 @@ func newStack(t *testing.T) *stack {
 	t.Cleanup(func() { s.compose("down", "--volumes", "--timeout=1") })
 	t.Cleanup(func() {
 		if t.Failed() {
-			t.Log(s.compose("logs", "--no-color", "--tail=25"))
+			t.Log(s.compose("logs", "--no-color", "--tail=8"))
 		}
 	})
 	return s
