@@ -85,13 +85,14 @@ linters:
             - {pkg: github.com/sonde-oed/sonde/pkg/cross, desc: *up}
         numerics:
           files:
-            - "**/internal/{dense,expr,frontal,qmc,rk,sparse}/**"
+            - "**/internal/{dense,expr,frontal,lanes,qmc,rk,sparse}/**"
             - "!$test"
           list-mode: lax
           allow:
             - github.com/sonde-oed/sonde/internal/dense
             - github.com/sonde-oed/sonde/internal/expr
             - github.com/sonde-oed/sonde/internal/kernel
+            - github.com/sonde-oed/sonde/internal/lanes
             - github.com/sonde-oed/sonde/internal/qmc
           deny:
             - {pkg: github.com/sonde-oed/sonde, desc: *up}

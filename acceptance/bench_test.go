@@ -13,6 +13,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
@@ -40,22 +41,37 @@ func BenchmarkSEIRMap(b *testing.B) {
 			}})
 		})
 		stop()
-		model += seconds(func() {
-			params, out := make([]float64, 6), make([]float64, 2)
-			for i := range m.Evaluations {
-				for k := range params {
-					_, params[k] = math.Modf(float64(i) * math.Sqrt(float64(k)+2.1))
-				}
-				if err := s.Model.Solve(b.Context(), []float64{1 + float64(i%11)/20}, params, out); err != nil {
-					b.Fatal(err)
-				}
-			}
-		})
+		model += timeSEIRSolves(b, s.Model.(forward.Batcher), m.Evaluations)
 	}
 	b.ReportMetric(whole/float64(b.N), "s-whole")
 	b.ReportMetric((whole-model)/float64(b.N), "s-outside-model")
 	b.ReportMetric(m.Hellinger, "hellinger")
 	b.ReportMetric(float64(m.Evaluations), "evaluations")
+}
+
+// timeSEIRSolves returns the seconds that n solves take, made as a study makes them.
+func timeSEIRSolves(b *testing.B, model forward.Batcher, n int) float64 {
+	const rows = 1024
+	var designs, params, out [rows][]float64
+	for i := range rows {
+		designs[i], params[i], out[i] = []float64{1 + float64(i%11)/20}, make([]float64, 6), make([]float64, 2)
+		for k := range params[i] {
+			_, params[i][k] = math.Modf(float64(i) * math.Sqrt(float64(k)+2.1))
+		}
+	}
+	return seconds(func() {
+		for range n / rows {
+			for _, o := range out {
+				o[0] = math.NaN()
+			}
+			model.Batch(b.Context(), designs[:], params[:], out[:])
+			for i, o := range out {
+				if math.IsNaN(o[0]) && model.Solve(b.Context(), designs[i], params[i], o) != nil {
+					b.Fatal("a solve failed")
+				}
+			}
+		}
+	})
 }
 
 // BenchmarkAgainstPureGo runs BenchmarkSEIRMap in both builds, one after the other.

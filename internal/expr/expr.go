@@ -25,7 +25,7 @@ const (
 
 // An Expr is a compiled expression. It is safe for concurrent use.
 type Expr struct {
-	eval evaluator
+	root term
 	text string
 	used []string
 }
@@ -51,12 +51,12 @@ func Compile(source string, xNames, yNames []string) (*Expr, error) {
 			used = append(used, t.text)
 		}
 	}
-	return &Expr{whole.eval, text.String(), used}, nil
+	return &Expr{whole, text.String(), used}, nil
 }
 
 // Eval returns the value for the variables named to Compile, in that order.
 // It does not allocate.
-func (e *Expr) Eval(x, y []float64) float64 { return e.eval(x, y) }
+func (e *Expr) Eval(x, y []float64) float64 { return e.root.eval(x, y) }
 
 // Uses reports whether the expression refers to the variable called name.
 func (e *Expr) Uses(name string) bool { return slices.Contains(e.used, name) }

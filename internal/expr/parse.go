@@ -177,7 +177,7 @@ func (p *parser) call(name token) (term, error) {
 // fold replaces the result of op with its value if all its operands are constants.
 func fold(op token, result term, operands ...term) (term, error) {
 	if slices.ContainsFunc(operands, func(t term) bool { return !t.constant }) {
-		return result, nil
+		return term{eval: result.eval, op: op.text, operands: operands}, nil
 	}
 	v := result.eval(nil, nil)
 	if math.IsNaN(v) || math.IsInf(v, 0) {

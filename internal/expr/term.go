@@ -11,6 +11,9 @@ type term struct {
 	constant bool
 	value    float64 // of a constant
 	variable place
+	// op and operands say how any other term was made.
+	op       string
+	operands []term
 }
 
 // A place is where a variable is, if ok.

@@ -167,3 +167,14 @@ func cellInverse(t, aa, ab, bb, mass []float64) {
 		cellInverseGo(t, aa, ab, bb, mass)
 	}
 }
+
+func run(p *Program, rows []Row) {
+	switch active {
+	case avx512:
+		runAVX512(p.words, rows)
+	case avx2:
+		runAVX2(p.words, rows)
+	default:
+		runGo(p.code, rows)
+	}
+}

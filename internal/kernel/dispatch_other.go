@@ -41,3 +41,5 @@ func normalTail(dst, x []float64) { normalTailGo(dst, x) }
 func normalQuantile(dst, p []float64) { normalQuantileGo(dst, p) }
 
 func cellInverse(t, aa, ab, bb, mass []float64) { cellInverseGo(t, aa, ab, bb, mass) }
+
+func run(p *Program, rows []Row) { runGo(p.code, rows) }

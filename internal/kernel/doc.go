@@ -1,5 +1,6 @@
 // Package kernel holds the inner loops of sonde: small and medium matrix
-// products, row-wise products, and special functions applied to whole slices.
+// products, row-wise products, special functions applied to whole slices, and
+// programs of arithmetic on many lanes at once.
 //
 // Each function has a plain Go version and, on amd64, AVX2+FMA and AVX-512
 // versions chosen at start-up; [Name] says which is in use. The build tag

@@ -28,6 +28,9 @@ var limits = [...]struct {
 // Name returns the instruction set in use: "avx512", "avx2" or "go".
 func Name() string { return [...]string{plain: "go", avx2: "avx2", avx512: "avx512"}[active] }
 
+// Vectorised reports whether vector instructions are in use.
+func Vectorised() bool { return active != plain }
+
 // evenWidth returns the width, a whole number of vectors, that cuts n ≥ 1 columns
 // into the fewest panels of at most the given width, as evenly as it can.
 func evenWidth(n, most int) int {

@@ -44,6 +44,9 @@ func normalQuantileAVX2(dst []float64, p []float64)
 func cellInverseAVX2(t []float64, aa []float64, ab []float64, bb []float64, mass []float64)
 
 //go:noescape
+func runAVX2(words []uint64, rows [][64]float64)
+
+//go:noescape
 func transposeAVX2(dst []float64, dstStride int, src []float64, srcStride int, blocks int)
 
 //go:noescape
@@ -84,3 +87,6 @@ func normalQuantileAVX512(dst []float64, p []float64)
 
 //go:noescape
 func cellInverseAVX512(t []float64, aa []float64, ab []float64, bb []float64, mass []float64)
+
+//go:noescape
+func runAVX512(words []uint64, rows [][64]float64)

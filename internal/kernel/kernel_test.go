@@ -99,6 +99,9 @@ func TestBadSizesPanic(t *testing.T) {
 		"Log: len(dst)":                 func() { Log(y, x) },
 		"NormalTail: len(dst)":          func() { NormalTail(y, x) },
 		"NormalQuantile: len(dst)":      func() { NormalQuantile(y, x) },
+		"Program.Run: len(rows)":        func() { new(NewProgram([]Instruction{{Dst: 1}})).Run(make([]Row, 1)) },
+		"there can be no row -1":        func() { NewProgram([]Instruction{{Dst: -1}}) },
+		"bad instruction":               func() { NewProgram([]Instruction{{Op: OpSum}}) },
 		"CellInverse: len(mass)":        func() { CellInverse(y, y, y, y, x) },
 	} {
 		func() {

@@ -4,6 +4,7 @@ package models
 
 import (
 	"fmt"
+	"io"
 	"maps"
 	"os"
 	"slices"
@@ -72,6 +73,9 @@ func (s *Set) list(file string) error {
 
 // unclosable hides a Close method, since a linked model outlives each job.
 func unclosable(model forward.Model) forward.Model {
+	if _, closes := model.(io.Closer); !closes {
+		return model
+	}
 	if sweeper, ok := model.(forward.Sweeper); ok {
 		return struct{ forward.Sweeper }{sweeper}
 	}

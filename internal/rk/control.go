@@ -18,6 +18,9 @@ var (
 // steps shrink geometrically, so they get here within some hundreds.
 const minStep = 0x1p-42
 
+// The next step is a safe share of what the error allows, and within two factors of the last.
+const safety, leastFactor, mostFactor = 0.9, 0.2, 5
+
 // A Control chooses the steps of one solve from their errors alone.
 type Control struct {
 	// Time is the end of the last accepted step, and Taken is its size.
@@ -42,18 +45,17 @@ func (c *Control) Err() error {
 // Judge takes the mean square of a tried step's errors, each in units of its
 // tolerance. It reports whether the step is accepted, and sizes the next.
 func (c *Control) Judge(meanSquare float64) (accepted bool) {
-	const safety, most, least = 0.9, 5, 0.2
 	c.Left--
 	factor := safety * inverseTenthRoot(meanSquare) // the error goes as h⁵
 	if meanSquare <= 1 {
 		c.Time, c.Taken = c.Time+c.Step, c.Step
-		if factor > most {
-			factor = most
+		if factor > mostFactor {
+			factor = mostFactor
 		}
 		c.Step *= factor
 		return true
 	}
-	c.Step *= max(factor, least)
+	c.Step *= max(factor, leastFactor)
 	return false
 }
 

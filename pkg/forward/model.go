@@ -25,6 +25,20 @@ type Sweeper interface {
 	Sweep(ctx context.Context, designs [][]float64, params []float64, out [][]float64) error
 }
 
+// A Batcher is a Model that solves many inputs at once faster than one by one. Where
+// no surrogate stands in for it, densities and scores ask it for batches.
+type Batcher interface {
+	Model
+	// Batch makes one solve for each row of params, and writes to that row of out the
+	// observations for that row of designs. A Sweeper may be given several experiments
+	// in a row, one after the other. A row's answer must not depend on the other rows,
+	// and must agree with Solve to well within the noise.
+	//
+	// On entry out holds NaN. A row that is not finite afterwards is handed to Solve or
+	// Sweep, so Batch may leave hard cases, and their errors, to those.
+	Batch(ctx context.Context, designs, params, out [][]float64)
+}
+
 // A Cheap model takes microseconds to solve, so that by default no surrogate
 // stands in for it.
 type Cheap interface {

@@ -15,11 +15,7 @@ func (s *scene) predict(designs, z dense.Matrix) dense.Matrix {
 	if s.req.Surrogate != nil {
 		return s.req.Surrogate.Predict(dense.Gonum(designs), dense.Gonum(z)).RawMatrix()
 	}
-	out := dense.New(z.Rows, designs.Cols/len(s.Design)*len(s.Observations))
-	params, solver := s.parameters(z), s.newSolver()
-	for i := range z.Rows {
-		solver.solve(dense.Row(designs, i), dense.Row(params, i), dense.Row(out, i))
-	}
+	out := s.newSolver().solveAll(designs, s.parameters(z))
 	s.toNoiseScale(out.Data)
 	return out
 }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sonde-oed/sonde/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/forward"
 )
@@ -18,6 +20,49 @@ type solver struct {
 func (s *scene) newSolver() *solver {
 	sweeper, _ := s.model.(forward.Sweeper)
 	return &solver{scene: s, sweeper: sweeper}
+}
+
+// solveAll returns what solve gives for each row of designs and params.
+func (s *solver) solveAll(designs, params dense.Matrix) dense.Matrix {
+	out := dense.New(params.Rows, designs.Cols/len(s.Design)*len(s.Observations))
+	batcher, ok := s.model.(forward.Batcher)
+	if !ok {
+		for i := range params.Rows {
+			s.solve(dense.Row(designs, i), dense.Row(params, i), dense.Row(out, i))
+		}
+		return out
+	}
+	ne, no := len(s.Design), len(s.Observations)
+	if s.sweeper != nil {
+		ne, no = designs.Cols, out.Cols
+	}
+	floats.AddConst(math.NaN(), out.Data)
+	// A batch has a row for each solve. It is cut to stay in cache.
+	each := out.Cols / no
+	e, m, o := make([][]float64, 0, rowsAtOnce), make([][]float64, 0, rowsAtOnce), make([][]float64, 0, rowsAtOnce)
+	for first, solves := 0, params.Rows*each; first < solves; first += rowsAtOnce {
+		e, m, o = e[:0], m[:0], o[:0]
+		for i := first; i < min(first+rowsAtOnce, solves); i++ {
+			e, m, o = append(e, dense.Row(designs, i/each)[i%each*ne:][:ne]), append(m, dense.Row(params, i/each)), append(o, out.Data[i*no:][:no])
+		}
+		batcher.Batch(s.ctx, e, m, o)
+		for i := range o {
+			if s.fault(o[i], nil) == "" {
+				s.count()
+			} else {
+				s.solve(e[i], m[i], o[i])
+			}
+		}
+	}
+	return out
+}
+
+func (s *solver) count() {
+	if s.req.Reduction != nil {
+		s.tally.Reduced++
+	} else {
+		s.tally.Solves++
+	}
 }
 
 // solve writes to out the observations of each experiment in designs. Those of
@@ -41,12 +86,7 @@ func (s *solver) solve(designs, params, out []float64) {
 func (s *solver) call(designs [][]float64, params []float64, out [][]float64) {
 	err := s.ctx.Err()
 	for attempt := 0; s.ctx.Err() == nil; attempt++ {
-		if s.req.Reduction != nil {
-			s.tally.Reduced++
-		} else {
-			s.tally.Solves++
-		}
-		if s.sweeper != nil {
+		if s.count(); s.sweeper != nil {
 			err = s.sweeper.Sweep(s.ctx, designs, params, out)
 		} else {
 			err = s.model.Solve(s.ctx, designs[0], params, out[0])
@@ -71,7 +111,7 @@ func (s *solver) call(designs [][]float64, params []float64, out [][]float64) {
 	s.tally.Add(Tally{Failed: 1, Failures: []Failure{{slices.Clone(designs[first]), slices.Clone(params), reason}}})
 }
 
-// fault says why the output of one experiment cannot be used, if it cannot.
+// fault says why the output of some experiments cannot be used, if it cannot.
 func (s *solver) fault(out []float64, err error) string {
 	if err != nil {
 		return err.Error()
@@ -80,8 +120,11 @@ func (s *solver) fault(out []float64, err error) string {
 		return "the output is not finite"
 	}
 	for o := 0; !s.req.Snapshot && o < len(out); o++ {
-		if s.Observations[o].Noise.Log && out[o] <= 0 {
-			return s.Observations[o].Name + " is not above 0, but its noise is in the logarithm"
+		if out[o] > 0 {
+			continue
+		}
+		if observation := &s.Observations[o%len(s.Observations)]; observation.Noise.Log {
+			return observation.Name + " is not above 0, but its noise is in the logarithm"
 		}
 	}
 	return ""

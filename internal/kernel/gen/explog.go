@@ -11,14 +11,16 @@ const ln2Low = math.Ln2 - 0x1.62e42fefa39efp-1
 
 func (e *emitter) exp() {
 	e.function("exp", "func(dst, x []float64)", func() {
-		e.elementwise(e.fitting(3), []string{"dst", "x"}, func(l lanewise) {
-			x := l.read("x")
-			l.atLeast(x, -700)
-			l.atMost(x, 700)
-			l.exp(x)
-			l.write("dst", x)
-		})
+		e.elementwise(e.fitting(3), []string{"dst", "x"}, func(l lanewise) { l.write("dst", l.anyExp(l.read("x"))) })
 	})
+}
+
+// anyExp is Exp of package kernel. It overwrites x.
+func (l lanewise) anyExp(x value) value {
+	l.atLeast(x, -700)
+	l.atMost(x, 700)
+	l.exp(x)
+	return x
 }
 
 // exp replaces x, with |x| ≤ 700, by eˣ = 2ⁿeʳ, where |r| ≤ log(2)/2.
@@ -43,19 +45,22 @@ func (l lanewise) exp(x value) {
 
 func (e *emitter) log() {
 	e.function("log", "func(dst, x []float64)", func() {
-		e.elementwise(e.fitting(5), []string{"dst", "x"}, func(l lanewise) {
-			x, y := l.read("x"), l.value()
-			l.log(y, x)
-			c := l.condition()
-			compare(c, x, less, l.num(0x1p-1022))
-			l.choose(y, c, l.num(math.Inf(-1)), y)
-			compare(c, x, equal, l.num(math.Inf(1)))
-			l.choose(y, c, x, y)
-			compare(c, x, lessOrIsNaN, l.num(0))
-			l.choose(y, c, l.num(math.NaN()), y)
-			l.write("dst", y)
-		})
+		e.elementwise(e.fitting(5), []string{"dst", "x"}, func(l lanewise) { l.write("dst", l.anyLog(l.read("x"))) })
 	})
+}
+
+// anyLog is Log of package kernel.
+func (l lanewise) anyLog(x value) value {
+	y := l.value()
+	l.log(y, x)
+	c := l.condition()
+	compare(c, x, less, l.num(0x1p-1022))
+	l.choose(y, c, l.num(math.Inf(-1)), y)
+	compare(c, x, equal, l.num(math.Inf(1)))
+	l.choose(y, c, x, y)
+	compare(c, x, lessOrIsNaN, l.num(0))
+	l.choose(y, c, l.num(math.NaN()), y)
+	return y
 }
 
 // log sets dst = log x for positive normal x. With x = 2ⁿm and m in [√½, √2),

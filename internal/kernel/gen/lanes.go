@@ -130,6 +130,7 @@ type predicate uint8
 
 const (
 	equal       predicate = 0x00
+	unordered   predicate = 0x03
 	less        predicate = 0x11
 	lessEqual   predicate = 0x12
 	greater     predicate = 0x1e

@@ -26,6 +26,7 @@ func main() {
 		e.normalTail()
 		e.normalQuantile()
 		e.cellInverse()
+		e.run()
 		if !e.wide() { // AVX-512 uses it too
 			e.transpose()
 		}

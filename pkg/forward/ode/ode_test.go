@@ -2,8 +2,10 @@ package ode_test
 
 import (
 	"math"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/forward/ode"
@@ -31,9 +33,11 @@ func expect(t *testing.T, m forward.Model, time, k, tolerance float64, want ...f
 	if err := m.Solve(t.Context(), []float64{time}, []float64{k}, got); err != nil {
 		t.Fatal(err)
 	}
+	batched := slices.Repeat([]float64{math.NaN()}, len(want))
+	m.(forward.Batcher).Batch(t.Context(), [][]float64{{time}}, [][]float64{{k}}, [][]float64{batched})
 	for i := range want {
-		if !(math.Abs(got[i]/want[i]-1) <= tolerance) {
-			t.Errorf("output %d at %g is %.10g, want %.10g", i, time, got[i], want[i])
+		if !(math.Abs(got[i]/want[i]-1) <= tolerance) || math.Abs(batched[i]/want[i]-1) > tolerance {
+			t.Errorf("output %d at %g is %.10g, and %.10g in a batch; want %.10g", i, time, got[i], batched[i], want[i])
 		}
 	}
 }
@@ -96,6 +100,60 @@ func TestSweepIsSolve(t *testing.T) {
 			t.Errorf("at %v Solve gives %v, %v and Sweep %v", design, one, err, out[i])
 		}
 	}
+}
+
+// A row holds two experiments, each with two observations at times of their own.
+func TestBatch(t *testing.T) {
+	m, err := ode.New(ode.System{
+		Design: []string{"time", "gain"}, Parameters: []string{"k"}, Start: 1,
+		States: entries{"x": "k"}, Terms: entries{"loss": "k*x"}, Rates: entries{"x": "-loss"},
+		Observations: []ode.Observation{{Name: "late", Value: "gain*x", At: "2*time"}, {Name: "early", Value: "loss + t", At: "time"}},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var designs, params, out [][]float64
+	for i := range 200 {
+		designs, params = append(designs, []float64{3, 2, 1 + float64(i)/100, -1}), append(params, []float64{0.1 + float64(i)/200})
+		out = append(out, slices.Repeat([]float64{math.NaN()}, 4))
+	}
+	m.(forward.Batcher).Batch(t.Context(), designs, params, out)
+	for i, got := range out {
+		k := params[i][0]
+		x := func(t float64) float64 { return k * math.Exp(-k*(t-1)) }
+		var want []float64
+		for e := range slices.Chunk(designs[i], 2) {
+			want = append(want, e[1]*x(2*e[0]), k*x(e[0])+e[0])
+		}
+		if !slices.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a/b-1) < 1e-5 }) {
+			t.Fatalf("row %d is %v, want %v", i, got, want)
+		}
+	}
+}
+
+// BenchmarkBatch sets a batch of predator-prey solves against the same one by one.
+func BenchmarkBatch(b *testing.B) {
+	m, err := ode.New(ode.System{
+		Design: []string{"time"}, Parameters: []string{"k"}, States: entries{"x": "1", "y": "0.5"},
+		Rates: entries{"x": "x - k*x*y", "y": "k*x*y/2 - y"}, Observations: []ode.Observation{{Name: "x", Value: "x", At: "time"}},
+	})
+	if err != nil {
+		b.Fatal(err)
+	}
+	var designs, params, out [1024][]float64
+	for i := range out {
+		designs[i], params[i], out[i] = []float64{float64(5 + i%7)}, []float64{0.5 + float64(i)/1024}, []float64{0}
+	}
+	for b.Loop() {
+		m.(forward.Batcher).Batch(b.Context(), designs[:], params[:], out[:])
+	}
+	began := time.Now()
+	for i := range 20 * len(out) {
+		if i %= len(out); m.Solve(b.Context(), designs[i], params[i], out[i]) != nil {
+			b.Fatal("a solve failed")
+		}
+	}
+	b.ReportMetric(float64(time.Since(began))/20/(float64(b.Elapsed())/float64(b.N)), "x-one-by-one")
 }
 
 func TestBlowUp(t *testing.T) {

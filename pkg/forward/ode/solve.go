@@ -24,6 +24,8 @@ type model struct {
 	constants, terms              []definition
 	initial, rates, values, times []*expr.Expr
 	trajectories                  sync.Pool
+	observesTerms                 bool
+	fleet                         func() *rk.Fleet
 }
 
 // Cheap implements forward.Cheap.
@@ -64,10 +66,7 @@ func (m *model) solve(designs [][]float64, params []float64, out [][]float64) er
 				len(design), len(params), len(out[i]), len(s.Design), len(s.Parameters), len(m.values))
 		}
 	}
-	p, ok := m.trajectories.Get().(*trajectory)
-	if !ok {
-		p = m.newTrajectory()
-	}
+	p := m.trajectory()
 	defer m.trajectories.Put(p)
 	p.start(designs[0], params)
 
@@ -102,14 +101,20 @@ type trajectory struct {
 	readings             []reading
 }
 
-func (m *model) newTrajectory() *trajectory {
-	n, s := len(m.rates), &m.system
-	p := &trajectory{model: m, moving: make([]float64, m.moving), fixed: make([]float64, m.fixed), state: make([]float64, n)}
-	p.solver = rk.NewSolver(n, rk.Options{
-		RelTol: s.Tolerance, FirstStep: max(firstStep, 1e-9*math.Abs(s.Start)), MaxSteps: maxSteps, LongestStep: s.MaxStep, Stiff: true,
-	})
+func (m *model) options() rk.Options {
+	s := &m.system
+	return rk.Options{RelTol: s.Tolerance, FirstStep: max(firstStep, 1e-9*math.Abs(s.Start)), MaxSteps: maxSteps, LongestStep: s.MaxStep, Stiff: true}
+}
+
+// trajectory returns a workspace, to be put back in the pool.
+func (m *model) trajectory() *trajectory {
+	if p, ok := m.trajectories.Get().(*trajectory); ok {
+		return p
+	}
+	n := len(m.rates)
+	p := &trajectory{model: m, solver: rk.NewSolver(n, m.options()), moving: make([]float64, m.moving), fixed: make([]float64, m.fixed), state: make([]float64, n)}
 	p.slope = func(t float64, y, slope []float64) {
-		p.moveTo(t, y)
+		m.moveTo(t, y, p.moving, p.fixed)
 		for i, rate := range m.rates {
 			slope[i] = rate.Eval(p.moving, p.fixed)
 		}
@@ -118,27 +123,42 @@ func (m *model) newTrajectory() *trajectory {
 }
 
 func (p *trajectory) start(design, params []float64) {
-	m := p.model
-	copy(p.fixed[copy(p.fixed, design):], params)
+	p.solver.SetAbsTol(p.model.begin(design, params, p.fixed, p.state))
+	p.solver.Start(p.slope, p.model.system.Start, p.state)
+}
+
+// begin writes the fixed values and the first state of a solve.
+func (m *model) begin(design, params, fixed, state []float64) (absTolerance float64) {
+	copy(fixed[copy(fixed, design):], params)
 	for _, c := range m.constants {
-		p.fixed[c.index] = c.Eval(nil, p.fixed)
+		fixed[c.index] = c.Eval(nil, fixed)
 	}
 	scale := 1.0
 	for i, initial := range m.initial {
-		if p.state[i] = initial.Eval(nil, p.fixed); p.state[i] != 0 {
-			scale = min(scale, math.Abs(p.state[i]))
+		if state[i] = initial.Eval(nil, fixed); state[i] != 0 {
+			scale = min(scale, math.Abs(state[i]))
 		}
 	}
-	p.solver.SetAbsTol(cmp.Or(m.system.AbsTolerance, 1e-9*m.system.Tolerance*scale))
-	p.solver.Start(p.slope, m.system.Start, p.state)
+	return cmp.Or(m.system.AbsTolerance, 1e-9*m.system.Tolerance*scale)
 }
 
-func (p *trajectory) moveTo(t float64, state []float64) {
-	p.moving[0] = t
-	copy(p.moving[1:], state)
-	for _, term := range p.model.terms {
-		p.moving[term.index] = term.Eval(p.moving, p.fixed)
+// moveTo fills moving for a time and a state.
+func (m *model) moveTo(t float64, state, moving, fixed []float64) {
+	moving[0] = t
+	copy(moving[1:], state)
+	for _, term := range m.terms {
+		moving[term.index] = term.Eval(moving, fixed)
 	}
+}
+
+// observe returns the value of an observation, with moving as its workspace.
+func (m *model) observe(observation int, t float64, state, moving, fixed []float64) float64 {
+	moving[0] = t
+	copy(moving[1:], state)
+	if m.observesTerms {
+		m.moveTo(t, state, moving, fixed)
+	}
+	return m.values[observation].Eval(moving, fixed)
 }
 
 func (p *trajectory) read(r reading) (float64, error) {
@@ -150,6 +170,5 @@ func (p *trajectory) read(r reading) (float64, error) {
 	if err := p.solver.At(r.time, p.state); err != nil {
 		return math.NaN(), fmt.Errorf("ode: %w, or a rate is not a number, before %s is observed at time %g", err, name, r.time)
 	}
-	p.moveTo(r.time, p.state)
-	return p.model.values[r.observation].Eval(p.moving, p.fixed), nil
+	return p.model.observe(r.observation, r.time, p.state, p.moving, p.fixed), nil
 }

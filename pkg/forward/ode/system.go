@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync"
 
 	"github.com/sonde-oed/sonde/internal/expr"
 	"github.com/sonde-oed/sonde/pkg/forward"
@@ -55,8 +56,8 @@ func (e *Error) Error() string {
 	return fmt.Sprintf("%s: %s: %s; %s", e.Part, e.Name, e.Problem, e.Cure)
 }
 
-// New compiles a system. The model is forward.Cheap, and a forward.Sweeper if
-// the design enters only the observations. Any error is an *Error.
+// New compiles a system. The model is forward.Cheap and a forward.Batcher, and a
+// forward.Sweeper if the design enters only the observations. Any error is an *Error.
 func New(s System) (forward.Model, error) {
 	states, terms, constants := names(s.States), names(s.Terms), names(s.Constants)
 	c := compiler{
@@ -81,10 +82,11 @@ func New(s System) (forward.Model, error) {
 			c.fail("design", Time, "t is the running time of the equations", "rename it, unless every observation is at t")
 		}
 	}
-	switch {
-	case c.err != nil:
+	if c.err != nil {
 		return nil, c.err
-	case sweeps:
+	}
+	m.observesTerms = slices.ContainsFunc(m.values, func(e *expr.Expr) bool { return slices.ContainsFunc(terms, e.Uses) })
+	if m.fleet = sync.OnceValue(m.newFleet); sweeps {
 		return sweeper{m}, nil
 	}
 	return m, nil

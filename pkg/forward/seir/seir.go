@@ -17,7 +17,8 @@ import (
 	"github.com/sonde-oed/sonde/internal/rk"
 )
 
-// A Model is a forward.Sweeper: one trajectory serves every time.
+// A Model is a forward.Sweeper, since one trajectory serves every time, and a
+// forward.Batcher.
 type Model struct {
 	form Switch
 	// params and outputs hold the caller's position of each standard name.

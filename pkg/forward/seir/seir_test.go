@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sonde-oed/sonde/internal/kernel"
 	"github.com/sonde-oed/sonde/internal/reference"
 	"github.com/sonde-oed/sonde/internal/rk"
 	"github.com/sonde-oed/sonde/pkg/forward"
@@ -140,6 +141,27 @@ func TestSweepEqualsSolve(t *testing.T) {
 			times = append(times, 5*rng.Float64())
 		}
 		sweep(t, New(Switch(i%2)), times, p)
+	}
+}
+
+func TestBatchAgreesWithSolve(t *testing.T) {
+	if !kernel.Vectorised() {
+		t.Skip("without vector instructions Batch leaves every row")
+	}
+	times, params := []float64{3, 0, 1.2}, priorDraws(500)
+	for _, form := range []Switch{Smooth, Printed} {
+		out := make([][]float64, len(params))
+		for i := range out {
+			out[i] = slices.Repeat([]float64{math.NaN()}, 2*len(times))
+		}
+		New(form).Batch(t.Context(), slices.Repeat([][]float64{times}, len(params)), params, out)
+		for i, p := range params {
+			for j, want := range slices.Concat(sweep(t, New(form), times, p)...) {
+				if got := out[i][j]; math.IsNaN(got) != math.IsNaN(want) || math.Abs(got-want) > 4e-5*(1+math.Abs(want)) && math.Abs(want) < 100 {
+					t.Fatalf("switch %d at %v: output %d is %v, want %v", form, p, j, got, want)
+				}
+			}
+		}
 	}
 }
 

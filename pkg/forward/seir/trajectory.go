@@ -18,6 +18,8 @@ const (
 // stays in registers.
 type state struct{ s, e, i, d float64 }
 
+var initial = state{s: 99, e: 1}
+
 // plus returns y + a·k.
 func (y state) plus(a float64, k state) state {
 	return state{y.s + a*k.s, y.e + a*k.e, y.i + a*k.i, y.d + a*k.d}
@@ -47,7 +49,7 @@ type trajectory struct {
 func (p *trajectory) start(r rates) {
 	p.rates = r
 	p.control = rk.Control{Step: firstStep, Left: maxSteps}
-	p.y1 = state{s: 99, e: 1}
+	p.y1 = initial
 	p.k7 = r.slope(smoothSwitch(0), p.y1)
 }
 

@@ -1,0 +1,44 @@
+package seir
+
+import (
+	"context"
+	"sync"
+
+	"github.com/sonde-oed/sonde/internal/kernel"
+	"github.com/sonde-oed/sonde/internal/lanes"
+	"github.com/sonde-oed/sonde/internal/rk"
+)
+
+var fleet = sync.OnceValue(func() *rk.Fleet {
+	return rk.NewFleet(slopeInLanes, 4, 6, 0, rk.Options{RelTol: relTol, FirstStep: firstStep})
+})
+
+// slopeInLanes is rates.slope. The fixed values are the fields of rates, in order.
+func slopeInLanes(b *lanes.Builder, t lanes.Value, y, fixed []lanes.Value) []lanes.Value {
+	alpha, gammaR, beta, betaChange, gammaD, gammaDChange := fixed[0], fixed[1], fixed[2], fixed[3], fixed[4], fixed[5]
+	// (1 + tanh x)/2 = 1/(1 + e^(-2x))
+	s := b.Div(b.Constant(1), b.Line(1, b.Exp(b.Line(-2*switchSteepness, t, 2*switchSteepness*switchTime)), 1))
+	exposure, onset := b.Mul(b.MulAdd(s, betaChange, beta), b.Mul(y[0], y[2])), b.Mul(alpha, y[1])
+	deaths := b.Mul(b.MulAdd(s, gammaDChange, gammaD), y[2])
+	return []lanes.Value{b.Scale(-1, exposure), b.Sub(exposure, onset), b.Sub(onset, b.MulAdd(gammaR, y[2], deaths)), deaths}
+}
+
+// Batch implements forward.Batcher. Without vector instructions Sweep is the faster, so
+// it leaves every row to that.
+func (m *Model) Batch(ctx context.Context, designs, params, out [][]float64) {
+	if !kernel.Vectorised() {
+		return
+	}
+	fleet().Solve(ctx, len(params), func(l *rk.Lane) {
+		if len(params[l.Input]) != len(m.params) || len(out[l.Input]) != len(designs[l.Input])*len(m.outputs) {
+			return
+		}
+		r := m.rates(params[l.Input])
+		l.State = append(l.State[:0], initial.s, initial.e, initial.i, initial.d)
+		l.Fixed = append(l.Fixed[:0], r.alpha, r.gammaR, r.beta, r.betaChange, r.gammaD, r.gammaDChange)
+		l.Times, l.AbsTol = append(l.Times, designs[l.Input]...), absTol
+	}, func(l *rk.Lane, time int) {
+		o := out[l.Input][time*len(m.outputs):]
+		o[m.outputs[0]], o[m.outputs[1]] = l.At(2), l.At(3)
+	})
+}
