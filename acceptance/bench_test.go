@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
@@ -52,21 +53,19 @@ func BenchmarkSEIRMap(b *testing.B) {
 // timeSEIRSolves returns the seconds that n solves take, made as a study makes them.
 func timeSEIRSolves(b *testing.B, model forward.Batcher, n int) float64 {
 	const rows = 1024
-	var designs, params, out [rows][]float64
+	designs, params, out := mat.NewDense(rows, 1, nil), mat.NewDense(rows, 6, nil), mat.NewDense(rows, 2, nil)
 	for i := range rows {
-		designs[i], params[i], out[i] = []float64{1 + float64(i%11)/20}, make([]float64, 6), make([]float64, 2)
-		for k := range params[i] {
-			_, params[i][k] = math.Modf(float64(i) * math.Sqrt(float64(k)+2.1))
+		designs.Set(i, 0, 1+float64(i%11)/20)
+		for k := range 6 {
+			params.Set(i, k, math.Mod(float64(i)*math.Sqrt(float64(k)+2.1), 1))
 		}
 	}
 	return seconds(func() {
 		for range n / rows {
-			for _, o := range out {
-				o[0] = math.NaN()
-			}
-			model.Batch(b.Context(), designs[:], params[:], out[:])
-			for i, o := range out {
-				if math.IsNaN(o[0]) && model.Solve(b.Context(), designs[i], params[i], o) != nil {
+			floats.AddConst(math.NaN(), out.RawMatrix().Data)
+			model.Batch(b.Context(), designs, params, out)
+			for i := range rows {
+				if math.IsNaN(out.At(i, 0)) && model.Solve(b.Context(), designs.RawRowView(i), params.RawRowView(i), out.RawRowView(i)) != nil {
 					b.Fatal("a solve failed")
 				}
 			}

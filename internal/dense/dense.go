@@ -76,6 +76,30 @@ func Pick(a Matrix, rows []int) Matrix {
 	return b
 }
 
+// PickColumns returns a copy of the given columns of a.
+func PickColumns(a Matrix, columns []int) Matrix {
+	b := New(a.Rows, len(columns))
+	for i := range a.Rows {
+		from, to := Row(a, i), Row(b, i)
+		for j, c := range columns {
+			to[j] = from[c]
+		}
+	}
+	return b
+}
+
+// Tile returns a view with the same row n times. It is only for reading by rows.
+func Tile(row []float64, n int) Matrix { return Matrix{Rows: n, Cols: len(row), Data: row} }
+
+// Repeat returns a copy of a with each row k times over.
+func Repeat(a Matrix, k int) Matrix {
+	parts := make([]Matrix, a.Rows)
+	for i := range parts {
+		parts[i] = Tile(Row(a, i), k)
+	}
+	return Stack(parts...)
+}
+
 // Stack returns a copy of the matrices, one below the other.
 func Stack(parts ...Matrix) Matrix {
 	rows, cols := 0, 0
@@ -89,7 +113,7 @@ func Stack(parts ...Matrix) Matrix {
 			continue
 		}
 		for i := range a.Rows {
-			data = append(data, Row(a, i)...)
+			data = appendShort(data, Row(a, i))
 		}
 	}
 	return View(rows, cols, data)
@@ -104,10 +128,18 @@ func Beside(parts ...Matrix) Matrix {
 	data := make([]float64, 0, parts[0].Rows*cols)
 	for i := range parts[0].Rows {
 		for _, a := range parts {
-			data = append(data, Row(a, i)...)
+			data = appendShort(data, Row(a, i))
 		}
 	}
 	return View(parts[0].Rows, cols, data)
+}
+
+// appendShort is append, but spares a call where there is one number.
+func appendShort(data, row []float64) []float64 {
+	if len(row) == 1 {
+		return append(data, row[0])
+	}
+	return append(data, row...)
 }
 
 // Column returns a copy of column j.

@@ -6,9 +6,9 @@ import (
 	"github.com/sonde-oed/sonde/internal/lanes"
 )
 
-// InLanes is Eval for many inputs at once. It agrees with Eval to about 1e-13, with two
-// exceptions: exponentials and powers stop at e^±700, and a power that is not a small
-// whole constant is NaN unless its base is positive, or 0 under an exponent that is not.
+// InLanes is Eval for many inputs at once. It agrees with Eval to about 1e-13, away from
+// the ends of the range of float64. But a power whose exponent is not a small whole
+// constant is NaN for a negative base, and so is 0^0.
 func (e *Expr) InLanes(b *lanes.Builder, x, y []lanes.Value) lanes.Value {
 	return e.root.inLanes(b, x, y)
 }
@@ -55,7 +55,7 @@ func oneInLanes(b *lanes.Builder, op string, a lanes.Value) lanes.Value {
 		return b.Choose(square, b.Constant(1e-4), series, quotient)
 	}
 	one := functions[op].one
-	return b.Call(func(a, _ float64) float64 { return one(a) }, a, a)
+	return b.Call(op, func(a, _ float64) float64 { return one(a) }, a, a)
 }
 
 func twoInLanes(b *lanes.Builder, op string, left, right lanes.Value) lanes.Value {
@@ -75,7 +75,7 @@ func twoInLanes(b *lanes.Builder, op string, left, right lanes.Value) lanes.Valu
 	case "^", "pow":
 		return b.Exp(b.Mul(right, b.Log(left)))
 	}
-	return b.Call(functions[op].two, left, right)
+	return b.Call(op, functions[op].two, left, right)
 }
 
 func wholePower(b *lanes.Builder, base lanes.Value, n int) lanes.Value {

@@ -8,7 +8,7 @@ import (
 )
 
 func TestInLanesAgreesWithEval(t *testing.T) {
-	sources := []string{"3", "a", "-b", "1 - a / 3 + 2 * b - 4", "2 / a", "a^0 + a^1 + a^-3 + a^13", "abs(a)^b", "2^a", "pow(a, 2)", "min(a, b, 0.1)", "max(sqrt(a), b)"}
+	sources := []string{"3", "a", "-b", "1 - a / 3 + 2 * b - 4", "2 / a", "a^0 + a^1 + a^-3 + a^13", "abs(a)^b", "2^a", "exp(400*a)", "tanh(400*a)", "pow(a, 2)", "min(a, b, 0.1)", "max(sqrt(a), b)"}
 	for name, f := range functions {
 		if f.one != nil {
 			sources = append(sources, name+"(a)")
@@ -32,10 +32,10 @@ func TestInLanesAgreesWithEval(t *testing.T) {
 		m.Run()
 		for i, got := range m.Row(v[2]) {
 			x, y := values[i/8:], values[i%8:]
-			if source == "abs(a)^b" && x[0] == 0 && y[0] <= 0.011 {
-				continue // 0^0, and what is beyond e^±700
+			if source == "abs(a)^b" && x[0] == 0 && y[0] == 0 {
+				continue
 			}
-			if want := e.Eval(x, y); math.IsNaN(got) != math.IsNaN(want) || math.Abs(got-want) > 2e-13*math.Abs(want)+1e-300 {
+			if want := e.Eval(x, y); math.IsNaN(got) != math.IsNaN(want) || got != want && math.Abs(got/want-1) > 2e-13 {
 				t.Errorf("%s at %g, %g is %v, want %v", source, x[0], y[0], got, want)
 			}
 		}

@@ -24,7 +24,7 @@ const (
 	OpChoose              // c where a ≤ b, and else d
 	OpDiv                 // a/b
 	OpAbs                 // |a|
-	OpExp                 // as Exp
+	OpExp                 // eᵃ, which may be 0 below -708 and +Inf above 709
 	OpMin                 // the lesser of a and b, or NaN if either is
 	OpMax                 // the greater, likewise
 	OpLog                 // as Log
@@ -140,7 +140,9 @@ func runGo(code []Instruction, rows []Row) {
 				dst[i] = math.Abs(a[i])
 			}
 		case OpExp:
-			expGo(dst[:], a[:])
+			for i := range dst {
+				dst[i] = math.Exp(a[i])
+			}
 		case OpMin:
 			for i := range dst {
 				dst[i] = min(a[i], b[i])

@@ -32,6 +32,7 @@ type node struct {
 	args    []Value
 	weights []float64
 	k, l    float64
+	name    string
 	call    func(a, b float64) float64
 }
 
@@ -50,7 +51,7 @@ func (b *Builder) add(n node) Value {
 
 // define is add, unless the same node is there.
 func (b *Builder) define(n node) Value {
-	key := fmt.Sprint(n.kind, n.op, n.args, n.weights, n.k, n.l)
+	key := fmt.Sprint(n.kind, n.op, n.args, n.weights, n.k, n.l, n.name)
 	if _, ok := b.known[key]; !ok {
 		if b.known == nil {
 			b.known = map[string]Value{}
@@ -158,7 +159,7 @@ func (b *Builder) Abs(x Value) Value { return b.compute(kernel.OpAbs, 0, 0, x) }
 // Sqrt returns √x.
 func (b *Builder) Sqrt(x Value) Value { return b.compute(kernel.OpSqrt, 0, 0, x) }
 
-// Exp returns eˣ, with x clamped to [-700, 700].
+// Exp returns eˣ, which may be 0 below x = -708 and +Inf above 709.
 func (b *Builder) Exp(x Value) Value { return b.compute(kernel.OpExp, 0, 0, x) }
 
 // Log returns the natural logarithm of x.
@@ -169,7 +170,8 @@ func (b *Builder) Choose(x, y, yes, no Value) Value {
 	return b.compute(kernel.OpChoose, 0, 0, x, y, yes, no)
 }
 
-// Call returns f(x, y), which is worked out one lane at a time.
-func (b *Builder) Call(f func(x, y float64) float64, x, y Value) Value {
-	return b.add(node{kind: called, args: []Value{x, y}, call: f})
+// Call returns f(x, y), which is worked out one lane at a time. Functions of the same
+// name must be the same.
+func (b *Builder) Call(name string, f func(x, y float64) float64, x, y Value) Value {
+	return b.define(node{kind: called, args: []Value{x, y}, name: name, call: f})
 }

@@ -1,6 +1,7 @@
 package lanes
 
 import (
+	"math"
 	"slices"
 
 	"github.com/sonde-oed/sonde/internal/kernel"
@@ -124,10 +125,19 @@ func (m *Machine) Run() {
 	for i := range m.program.segments {
 		s := &m.program.segments[i]
 		if s.code.Run(m.rows); s.call != nil {
-			dst, a, b := &m.rows[s.dst], &m.rows[s.a], &m.rows[s.b]
-			for lane := range dst {
-				dst[lane] = s.call(a[lane], b[lane])
-			}
+			each(s.call, &m.rows[s.dst], &m.rows[s.a], &m.rows[s.b])
 		}
+	}
+}
+
+// each calls f in every lane, but once only for neighbours with the same arguments.
+func each(f func(a, b float64) float64, dst, a, b *kernel.Row) {
+	var last [2]uint64
+	var value float64
+	for i := range dst {
+		if args := [2]uint64{math.Float64bits(a[i]), math.Float64bits(b[i])}; i == 0 || args != last {
+			last, value = args, f(a[i], b[i])
+		}
+		dst[i] = value
 	}
 }

@@ -3,7 +3,11 @@
 // simulators and the surrogate.
 package forward
 
-import "context"
+import (
+	"context"
+
+	"gonum.org/v1/gonum/mat"
+)
 
 // A Model predicts, without noise, what one experiment observes.
 //
@@ -36,7 +40,7 @@ type Batcher interface {
 	//
 	// On entry out holds NaN. A row that is not finite afterwards is handed to Solve or
 	// Sweep, so Batch may leave hard cases, and their errors, to those.
-	Batch(ctx context.Context, designs, params, out [][]float64)
+	Batch(ctx context.Context, designs, params, out *mat.Dense)
 }
 
 // A Cheap model takes microseconds to solve, so that by default no surrogate

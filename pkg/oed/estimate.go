@@ -41,7 +41,11 @@ func (s *scene) scoreRow(row []float64) dense.Matrix {
 	designs := dense.Stack(dense.Block(all, first, min(first+s.req.Chunk, all.Rows), 0, all.Cols))
 	var estimate func(i int) (pool, helped bracket)
 	if s.req.Estimator == MapOnly {
-		fromMap := map[Criterion]func(uint64) func([]float64) float64{D: s.mapD, A: s.mapA}[s.req.Criterion](seed)
+		newEstimator := s.mapD
+		if s.req.Criterion == A {
+			newEstimator = s.mapA
+		}
+		fromMap := newEstimator(seed)
 		estimate = func(i int) (_, _ bracket) {
 			v := fromMap(s.req.Stage.unit(dense.Row(designs, i)))
 			return bracket{v, v, v, 0}, bracket{v, v, v, 0}

@@ -9,7 +9,7 @@ import (
 
 // at returns the points with the design u in their first columns.
 func at(u []float64, points dense.Matrix) dense.Matrix {
-	return dense.Beside(dense.Matrix{Rows: points.Rows, Cols: len(u), Data: u}, points)
+	return dense.Beside(dense.Tile(u, points.Rows), points)
 }
 
 // mapD returns the paper's estimator of the information gain: the mean of

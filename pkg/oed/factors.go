@@ -80,9 +80,8 @@ func (l *likelihood) relativeFactors(design []float64, predicted, data dense.Mat
 	for i := range left.Rows {
 		row, g := dense.Row(left, i), dense.Row(predicted, i)
 		row[width-2], row[width-1] = l.log(centre, design, g), 1
-		sd := l.scratchDeviations(design, g)
 		for k, link := range links {
-			c := link.value / (sd[link.a] * sd[link.b])
+			c := link.value / (l.sd[link.a] * l.sd[link.b])
 			if link.a == link.b {
 				c /= 2
 			}

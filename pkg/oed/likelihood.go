@@ -34,17 +34,29 @@ func (n *Noise) at(design []float64, predicted float64) float64 {
 		}
 	}
 	if n.Relative > 0 {
-		return max(math.Hypot(sd, n.Relative*predicted), 1e-150)
+		return max(hypot(sd, n.Relative*predicted), 1e-150)
 	}
 	return sd
+}
+
+// hypot is math.Hypot, but several times faster where the squares are in range.
+func hypot(a, b float64) float64 {
+	if sum := a*a + b*b; sum < 1e300 {
+		return math.Sqrt(sum)
+	}
+	return math.Hypot(a, b)
 }
 
 // deviations writes to sd the noise's standard deviation in each observation.
 func (l *likelihood) deviations(sd, design, predicted []float64) {
 	ne, no := len(l.Design), len(l.Observations)
-	for j := 0; j < len(sd); j, design = j+no, design[ne:] {
-		for o := range no {
-			sd[j+o] = l.Observations[o].Noise.at(design[:ne], predicted[j+o])
+	for o := range l.Observations {
+		noise := &l.Observations[o].Noise
+		fixed := noise.SDAt == nil && noise.Relative == 0
+		for j, e := o, 0; j < len(sd); j, e = j+no, e+ne {
+			if sd[j] = noise.SD; !fixed {
+				sd[j] = noise.at(design[e:][:ne], predicted[j])
+			}
 		}
 	}
 }
@@ -98,28 +110,30 @@ func (l *likelihood) rootFor(data []float64) root {
 
 // misfit returns the squared norm of the whitened residual, and the logarithm of
 // the likelihood's normalising factor. It skips missing data. Where a prediction
-// failed, the misfit is +Inf.
+// failed, the misfit is +Inf. It leaves the deviations in l.sd.
 func (l *likelihood) misfit(data, design, predicted []float64) (chi2, logScale float64) {
 	sd, no := l.scratchDeviations(design, predicted), len(l.Observations)
 	volume := 1.0 // a product of deviations, so that few logarithms are taken
-	for first := 0; first < len(data); first += no {
-		l.work = l.work[:0]
-		for j := first; j < first+no; j++ {
-			if math.IsNaN(data[j]) {
-				continue
-			}
-			l.work = append(l.work, (data[j]-predicted[j])/sd[j])
-			if volume *= sd[j]; volume < 1e-100 || volume > 1e100 {
-				logScale, volume = logScale-math.Log(volume), 1
-			}
+	residuals := l.work[:0]
+	for j, d := range data {
+		if math.IsNaN(d) {
+			continue
 		}
-		r := l.rootFor(data[first:][:no])
-		apply(r.inverse, l.work)
-		for _, v := range l.work {
-			chi2 += v * v
+		residuals = append(residuals, (d-predicted[j])/sd[j])
+		if volume *= sd[j]; volume < 1e-100 || volume > 1e100 {
+			logScale, volume = logScale-math.Log(volume), 1
 		}
-		logScale -= r.logDet + float64(len(l.work))*logRootTwoPi
 	}
+	l.work = residuals
+	for first, rest := 0, residuals; l.NoiseCorrelation != nil && first < len(data); first += no {
+		r := l.rootFor(data[first:][:no])
+		apply(r.inverse, rest)
+		logScale, rest = logScale-r.logDet, rest[r.inverse.Rows:]
+	}
+	for _, v := range residuals {
+		chi2 += v * v
+	}
+	logScale -= float64(len(residuals)) * logRootTwoPi
 	if logScale -= math.Log(volume); !finite(chi2 + logScale) {
 		return math.Inf(1), 0
 	}

@@ -28,9 +28,15 @@ type peak struct {
 const (
 	// mostSteps bounds the Gauss-Newton steps towards a mode.
 	mostSteps = 12
+	// longestStep bounds one of them, in standard deviations of the prior.
+	longestStep = 2
 	// nudge is the step of the finite differences.
 	nudge = 1e-3
 )
+
+// climbs returns the number of starts from which each posterior is searched for peaks.
+// It grows with the inner samples, which grow where one peak does not do.
+func climbs(inner int) int { return min(max(inner/8, 1), 16) }
 
 func (p *peak) solve(t blas.Transpose, x []float64) {
 	blas64.Trsv(t, p.root, blas64.Vector{N: len(x), Data: x, Inc: 1})
@@ -68,6 +74,7 @@ func (p *peak) try(x []float64, residuals dense.Matrix) bool {
 	p.solve(blas.Trans, p.step)
 	remaining := floats.Norm(p.step, 2) // in posterior standard deviations
 	p.solve(blas.NoTrans, p.step)
+	floats.Scale(min(longestStep/floats.Norm(p.step, math.Inf(1)), 1), p.step)
 	if remaining < 0.3 {
 		floats.Add(p.mode, p.step)
 	}
@@ -106,45 +113,4 @@ func (n *nest) findPeaks(starts, data dense.Matrix) []peak {
 		})
 	}
 	return peaks
-}
-
-// The proposal around a peak is x = mode + root⁻¹·sinh(t·e)/t for standard normal e,
-// whose tails are heavy enough for a posterior that is skewed or bent. t shrinks
-// with the dimension, which keeps the loss where the posterior is Gaussian.
-func tailWeight(dim int) float64 { return 0.55 / math.Pow(float64(dim), 0.25) }
-
-// logDensity returns the proposal's log density where the normal point is e.
-func (p *peak) logDensity(e []float64, t float64) float64 {
-	l := dense.LogNormal(e)
-	for k, v := range e {
-		l += math.Log(p.root.Data[k*p.root.Stride+k] / math.Cosh(t*v))
-	}
-	return l
-}
-
-// fromLinearisation proposes from around the posterior's mode, given each row of data.
-func (n *nest) fromLinearisation(outer []int, data dense.Matrix, starts []int) (p proposal) {
-	peaks := n.findPeaks(dense.Pick(n.reference, starts), data)
-	x, t := n.innerNormals(outer), tailWeight(n.v.Cols)
-	for i := range x.Rows {
-		peak, row := &peaks[i/n.req.Inner], dense.Row(x, i)
-		logProposal := peak.logDensity(row, t)
-		for k, e := range row {
-			row[k] = math.Sinh(t*e) / t
-		}
-		peak.solve(blas.NoTrans, row)
-		floats.Add(row, peak.mode)
-		p.logRatio = append(p.logRatio, dense.LogNormal(row)-logProposal)
-	}
-	p.particles = n.draw(x)
-	for j, i := range outer {
-		own := dense.Row(n.reference, i)
-		e := floats.SubTo(make([]float64, len(own)), own, peaks[j].mode)
-		blas64.Trmv(blas.NoTrans, peaks[j].root, blas64.Vector{N: len(e), Data: e, Inc: 1})
-		for k, v := range e {
-			e[k] = math.Asinh(t*v) / t
-		}
-		p.ownLogRatio = append(p.ownLogRatio, dense.LogNormal(own)-n.logStretch[i]-peaks[j].logDensity(e, t))
-	}
-	return p
 }

@@ -136,7 +136,7 @@ func (n *nest) brackets(data dense.Matrix) (pool, helped bracket) {
 		if wi == 0 {
 			continue
 		}
-		c := n.bracket(i, dense.Row(a, i), dense.Row(b, i), n.req.Pool, n.logWeight[i])
+		c := n.bracket(i, dense.Row(a, i), dense.Row(b, i), n.req.Pool, n.logWeight[i], dilution(n.req.Pool))
 		if pool.add(wi, c); n.pilot == 0 || pilotSize[i] >= pilotESS {
 			helped.add(wi, c)
 		} else {
@@ -146,7 +146,13 @@ func (n *nest) brackets(data dense.Matrix) (pool, helped bracket) {
 	n.tally.Samples += int64(n.outer + n.req.Pool + len(thin)*n.req.Inner)
 	for len(thin) > 0 {
 		some := thin[:min(len(thin), max(rowsAtOnce/n.req.Inner, 1))]
-		for j, c := range n.innerBrackets(some, data, own, n.bestPilots(table, some)) {
+		var inner []bracket
+		if n.req.Linearised {
+			inner = n.mixtureBrackets(some, data, own, table, [2]dense.Matrix{a, b})
+		} else {
+			inner = n.mapBrackets(some, data, own)
+		}
+		for j, c := range inner {
 			helped.add(w[some[j]], c)
 		}
 		thin = thin[len(some):]
@@ -154,14 +160,18 @@ func (n *nest) brackets(data dense.Matrix) (pool, helped bracket) {
 	return pool, helped
 }
 
+// dilution is the logarithm of how much one more sample adds to so many.
+func dilution(inner int) float64 { return math.Log1p(1 / float64(inner)) }
+
 // bracket returns the bracket of outer sample i. a and b are the weighted sums of
 // the moments over the two halves of its inner samples, and logOwn is the weight
 // that the outer sample would have among them. Weights are over its own likelihood.
+// With it counted in, the mean weight is less by the factor exp(-diluted).
 //
 // Leaving the outer sample out gives an upper bound on either criterion. Counting
 // it in gives a lower one, because it is then one of the draws, and no one can tell
 // which. The two halves show the bias of the ratio, which value takes off.
-func (n *nest) bracket(i int, a, b []float64, inner int, logOwn float64) (c bracket) {
+func (n *nest) bracket(i int, a, b []float64, inner int, logOwn, diluted float64) (c bracket) {
 	sum := a[0] + b[0]
 	logOdds := logOwn - math.Log(sum)
 	share := 1 / (1 + math.Exp(-logOdds))
@@ -171,7 +181,7 @@ func (n *nest) bracket(i int, a, b []float64, inner int, logOwn float64) (c brac
 	if len(a) == 1 {
 		// The gain is log p(d | m) - log p(d).
 		c.upper = math.Log(float64(inner)) - math.Log(sum)
-		gap := max(logOdds, 0) + math.Log1p(math.Exp(-math.Abs(logOdds))) - math.Log1p(1/float64(inner))
+		gap := softPlus(logOdds) - diluted
 		bias := -math.Log(2 * math.Sqrt(a[0]/sum) * math.Sqrt(b[0]/sum))
 		c.lower = c.upper - gap
 		c.value = c.lower + (gap-bias)/(1+max(gap, 0)+min(bias, 1e3))

@@ -34,19 +34,38 @@ func (n *nest) likelihoodTable(data dense.Matrix, own []float64) table {
 	return table{left, right}
 }
 
-// bestPilots returns the particle of the pilot pool that weighs most for each of some
-// outer samples, if the request has a use for it.
+// columns returns the columns of some outer samples, as rows.
+func (t table) columns(outer []int) dense.Matrix {
+	return dense.Transpose(dense.PickColumns(t.right, outer))
+}
+
+// heavyInPool calls visit for each particle of the pool whose log weight for outer[j] is
+// above floors[j].
+func (n *nest) heavyInPool(t table, outer []int, floors []float64, visit func(j, particle int, logWeight float64)) {
+	columns, work := t.columns(outer), make([]float64, len(outer)*tileOuter)
+	for first := 0; first < n.req.Pool && len(outer) > 0; first += tileOuter {
+		last := min(first+tileOuter, n.req.Pool)
+		tile := dense.View(len(outer), last-first, work)
+		kernel.Gemm(blas.NoTrans, blas.Trans, 1, columns, dense.Block(t.left, first, last, 0, t.left.Cols), 0, tile)
+		for j, floor := range floors {
+			for k, l := range dense.Row(tile, j) {
+				if l > floor {
+					visit(j, first+k, l)
+				}
+			}
+		}
+	}
+}
+
+// bestPilots returns the particles of the pilot pool that weigh most for each of some
+// outer samples in turn.
 func (n *nest) bestPilots(t table, outer []int) (best []int) {
-	if !n.req.Linearised {
-		return nil
-	}
-	columns := dense.New(len(outer), t.right.Rows)
-	for j, i := range outer {
-		copy(dense.Row(columns, j), dense.Column(t.right, i))
-	}
-	logWeights := dense.MulT(columns, dense.Block(t.left, n.req.Pool, t.left.Rows, 0, t.left.Cols))
+	logWeights := dense.MulT(t.columns(outer), dense.Block(t.left, n.req.Pool, t.left.Rows, 0, t.left.Cols))
 	for j := range outer {
-		best = append(best, n.outer+n.req.Pool+floats.MaxIdx(dense.Row(logWeights, j)))
+		for range climbs(n.req.Inner) {
+			k := floats.MaxIdx(dense.Row(logWeights, j))
+			best, dense.Row(logWeights, j)[k] = append(best, n.outer+n.req.Pool+k), math.Inf(-1)
+		}
 	}
 	return best
 }

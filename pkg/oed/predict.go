@@ -36,16 +36,18 @@ func (s *scene) predictAt(designs []float64, z dense.Matrix) dense.Matrix {
 	if flat := slices.Concat(distinct...); s.req.Surrogate != nil {
 		out = s.req.Surrogate.PredictAt(flat, dense.Gonum(z)).RawMatrix()
 	} else {
-		out = s.predict(dense.Matrix{Rows: z.Rows, Cols: len(flat), Data: flat}, z)
+		out = s.predict(dense.Tile(flat, z.Rows), z)
 	}
 	if len(distinct) == len(places) {
 		return out
 	}
-	parts, no := make([]dense.Matrix, len(places)), len(s.Observations)
-	for j, i := range places {
-		parts[j] = dense.Block(out, 0, out.Rows, i*no, (i+1)*no)
+	var columns []int
+	for _, i := range places {
+		for o := range s.Observations {
+			columns = append(columns, i*len(s.Observations)+o)
+		}
 	}
-	return dense.Beside(parts...)
+	return dense.PickColumns(out, columns)
 }
 
 // Particles are parameter values in a stage, one a row. z holds them in the
@@ -98,10 +100,28 @@ func stretch(reference dense.Matrix) (logWeight []float64) {
 	return logWeight
 }
 
+// remote is a distance, in standard deviations of a stage's prior, beyond which lies no
+// mass that matters. A poor map or a long step can reach far past it, where a model is
+// slow or fails, so the model is asked no further out.
+const remote = 7
+
+// reined returns a copy of standard normal points, none of them beyond remote.
+func reined(points dense.Matrix) dense.Matrix {
+	near := dense.Stack(points)
+	for i, x := range near.Data {
+		if math.Abs(x) > remote {
+			near.Data[i] = math.Copysign(remote, x)
+		}
+	}
+	return near
+}
+
 // locate completes particles that the joint map gave.
 func (s *scene) locate(v dense.Matrix) particles {
-	if !s.req.Plain {
-		return s.draw(v)
+	if !s.req.Plain || s.req.Prior == nil {
+		p := s.draw(reined(v))
+		p.v, p.logV = v, logNormals(v)
+		return p
 	}
 	logV := s.logStagePrior(v)
 	return particles{v, v, logV, logV}

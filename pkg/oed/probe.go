@@ -115,7 +115,7 @@ func (p *planner) solveProbes(ctx context.Context, designs [][]float64, seed uin
 	if each > 1 { // a row for each solve, so that they spread over the workers
 		var rows []dense.Matrix
 		for i := range params.Rows {
-			rows = append(rows, dense.Beside(experiments, dense.Matrix{Rows: each, Cols: np, Data: dense.Row(params, i)}))
+			rows = append(rows, dense.Beside(experiments, dense.Tile(dense.Row(params, i), each)))
 		}
 		req = &Request{Rows: dense.Gonum(dense.Stack(rows...))}
 	}

@@ -9,70 +9,55 @@ import (
 	"github.com/sonde-oed/sonde/internal/qmc"
 )
 
-// A proposal holds inner samples for some outer ones, those of each in turn. It may
-// depend on an outer sample's data, but not on its parameters: the bounds of a
-// bracket rest on that.
-type proposal struct {
-	particles
-	// logRatio is the log density of the stage's prior map over that of the
-	// proposal, at each inner sample. ownLogRatio is the same at each outer one,
-	// less any stretch that its weight holds.
-	logRatio, ownLogRatio []float64
-}
+// Inner samples come from a proposal, which may depend on an outer sample's data but not
+// on its parameters: the bounds of a bracket rest on that.
 
 // innerNormals returns the standard normal points behind the inner samples.
-func (n *nest) innerNormals(outer []int) dense.Matrix {
+func (n *nest) innerNormals(outer []int, dim int) dense.Matrix {
 	parts := make([]dense.Matrix, len(outer))
 	for j, i := range outer {
-		parts[j] = qmc.Normal(n.req.Inner, n.v.Cols, qmc.Seed(n.seed, 3, uint64(i))).RawMatrix()
+		parts[j] = qmc.Normal(n.req.Inner, dim, qmc.Seed(n.seed, 3, uint64(i))).RawMatrix()
 	}
 	return dense.Stack(parts...)
 }
 
-// repeat returns a with each row k times over.
-func repeat(a dense.Matrix, k int) dense.Matrix {
-	picks := make([]int, a.Rows*k)
-	for i := range picks {
-		picks[i] = i / k
+// innerSums returns, for each row of data, the weighted sums of the moments over the two
+// halves of its inner samples, which lie in turn in p. logRatio is the log density of the
+// stage's prior map over that of the proposal, and own the likelihood to divide by.
+func (n *nest) innerSums(p particles, logRatio []float64, data dense.Matrix, own []float64) (sums [2]dense.Matrix) {
+	predicted, logWeight := n.weigh(n.design, p)
+	moments, inner := n.momentsOf(p.z), n.req.Inner
+	sums[0], sums[1] = dense.New(data.Rows, moments.Cols), dense.New(data.Rows, moments.Cols)
+	for at, l := range logRatio {
+		j := at / inner
+		l += logWeight[at] - n.logMean + n.log(dense.Row(data, j), n.design, dense.Row(predicted, at)) - own[j]
+		floats.AddScaled(dense.Row(sums[2*(at%inner)/inner], j), math.Exp(min(max(l, -700), 600)), dense.Row(moments, at))
 	}
-	return dense.Pick(a, picks)
+	return sums
 }
 
-// fromMap proposes from the joint map's posterior given each row of data.
-func (n *nest) fromMap(outer []int, data dense.Matrix) (p proposal) {
+func pick[T int | float64](x []T, places []int) []T {
+	picked := make([]T, len(places))
+	for j, i := range places {
+		picked[j] = x[i]
+	}
+	return picked
+}
+
+// mapBrackets returns the brackets of some outer samples, each from inner samples of the
+// joint map's posterior given its data.
+func (n *nest) mapBrackets(outer []int, data dense.Matrix, own []float64) []bracket {
 	m, u, inner := n.req.Map, n.req.Stage.unit(n.design), n.req.Inner
-	points, logEvidence, logProposal := m.Conditional(dense.Gonum(at(u, dense.Beside(repeat(data, inner), n.innerNormals(outer)))), data.Cols)
+	data = dense.Pick(data, outer)
+	points, logEvidence, logProposal := m.Conditional(dense.Gonum(at(u, dense.Beside(dense.Repeat(data, inner), n.innerNormals(outer, n.v.Cols)))), data.Cols)
 	x := points.RawMatrix()
-	p.particles = n.locate(dense.Block(x, 0, x.Rows, x.Cols-n.v.Cols, x.Cols))
-	p.logRatio = floats.SubTo(logProposal, p.logV, logProposal)
-	_, p.ownLogRatio = m.Inverse(dense.Gonum(at(u, dense.Beside(data, dense.Pick(n.v, outer)))))
-	for j, i := range outer {
-		p.ownLogRatio[j] = n.logV[i] - p.ownLogRatio[j] + logEvidence[j*inner]
-	}
-	return p
-}
-
-// innerBrackets returns the brackets of some outer samples, each from inner samples
-// of its own. starts names the best pilot particle for each outer sample.
-func (n *nest) innerBrackets(outer []int, data dense.Matrix, own []float64, starts []int) []bracket {
-	known, inner := dense.Pick(data, outer), n.req.Inner
-	var p proposal
-	if n.req.Linearised {
-		p = n.fromLinearisation(outer, known, starts)
-	} else {
-		p = n.fromMap(outer, known)
-	}
-	predicted, logWeight := n.weigh(n.design, p.particles)
-	moments := n.momentsOf(p.z)
+	p := n.locate(dense.Block(x, 0, x.Rows, x.Cols-n.v.Cols, x.Cols))
+	sums := n.innerSums(p, floats.SubTo(logProposal, p.logV, logProposal), data, pick(own, outer))
+	_, logJoint := m.Inverse(dense.Gonum(at(u, dense.Beside(data, dense.Pick(n.v, outer)))))
 	brackets := make([]bracket, len(outer))
 	for j, i := range outer {
-		sums := dense.New(2, moments.Cols)
-		for k := range inner {
-			at := j*inner + k
-			l := p.logRatio[at] + logWeight[at] - n.logMean + n.log(dense.Row(known, j), n.design, dense.Row(predicted, at)) - own[i]
-			floats.AddScaled(dense.Row(sums, 2*k/inner), math.Exp(min(max(l, -700), 600)), dense.Row(moments, at))
-		}
-		brackets[j] = n.bracket(i, dense.Row(sums, 0), dense.Row(sums, 1), inner, n.logWeight[i]+p.ownLogRatio[j])
+		logOwn := n.logWeight[i] + n.logV[i] - logJoint[j] + logEvidence[j*inner]
+		brackets[j] = n.bracket(i, dense.Row(sums[0], j), dense.Row(sums[1], j), inner, logOwn, dilution(inner))
 	}
 	return brackets
 }

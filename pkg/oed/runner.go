@@ -112,7 +112,7 @@ func (r *runner) mostSolves(req *Request) int64 {
 		designs := min(req.Designs.RawMatrix().Rows, req.Chunk)
 		inner := req.Inner
 		if req.Linearised {
-			inner += mostSteps * (len(r.study.Parameters) + 1)
+			inner += climbs(inner) * mostSteps * (len(r.study.Parameters) + 1)
 		}
 		points *= int64(req.Outer*(1+designs*inner) + 2*req.Pool)
 		experiments *= designs

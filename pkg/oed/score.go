@@ -109,7 +109,7 @@ func (p *planner) chooseProposal(ctx context.Context, designs [][]float64) error
 		return nil
 	}
 	size := p.firstEffort()
-	size.groups, size.outer = 2, 256
+	size.groups, size.outer, size.alwaysHelped = 2, 256, true
 	var gaps [2]float64
 	for i := range gaps {
 		p.base.Linearised = i == 1
@@ -165,7 +165,7 @@ const (
 	mostOuter   = 8192
 	mostPool    = 1 << 16
 	mostPairs   = 1 << 26
-	mostInner   = 64
+	mostInner   = 128
 )
 
 // firstEffort returns the effort that precise starts from.
@@ -222,7 +222,8 @@ func (p *planner) moreEffort(size effort, estimates []estimate) effort {
 	for ; p.study.Method.Samples == 0 && noise > 1 && more.outer < mostOuter && more.pool*more.outer < mostPairs; noise /= 1.5 {
 		more.outer *= 2
 	}
-	if more != size && !helped {
+	// More climbs may yet beat a pool that cannot grow enough.
+	if more != size && !helped && (gap <= 1 || !p.base.Linearised) {
 		more.inner = 0
 	}
 	return more

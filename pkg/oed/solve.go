@@ -15,11 +15,13 @@ type solver struct {
 	*scene
 	sweeper      forward.Sweeper // nil if the model is none
 	designs, out [][]float64
+	// logs says that some noise is in the logarithm.
+	logs bool
 }
 
 func (s *scene) newSolver() *solver {
 	sweeper, _ := s.model.(forward.Sweeper)
-	return &solver{scene: s, sweeper: sweeper}
+	return &solver{scene: s, sweeper: sweeper, logs: slices.ContainsFunc(s.Observations, func(o Observation) bool { return o.Noise.Log })}
 }
 
 // solveAll returns what solve gives for each row of designs and params.
@@ -37,20 +39,17 @@ func (s *solver) solveAll(designs, params dense.Matrix) dense.Matrix {
 		ne, no = designs.Cols, out.Cols
 	}
 	floats.AddConst(math.NaN(), out.Data)
-	// A batch has a row for each solve. It is cut to stay in cache.
-	each := out.Cols / no
-	e, m, o := make([][]float64, 0, rowsAtOnce), make([][]float64, 0, rowsAtOnce), make([][]float64, 0, rowsAtOnce)
-	for first, solves := 0, params.Rows*each; first < solves; first += rowsAtOnce {
-		e, m, o = e[:0], m[:0], o[:0]
-		for i := first; i < min(first+rowsAtOnce, solves); i++ {
-			e, m, o = append(e, dense.Row(designs, i/each)[i%each*ne:][:ne]), append(m, dense.Row(params, i/each)), append(o, out.Data[i*no:][:no])
-		}
-		batcher.Batch(s.ctx, e, m, o)
-		for i := range o {
-			if s.fault(o[i], nil) == "" {
-				s.count()
-			} else {
-				s.solve(e[i], m[i], o[i])
+	for first := 0; first < params.Rows; first += rowsAtOnce {
+		last := min(first+rowsAtOnce, params.Rows)
+		for k := range out.Cols / no {
+			e, m, o := dense.Stack(dense.Block(designs, first, last, k*ne, (k+1)*ne)), dense.Block(params, first, last, 0, params.Cols), dense.Block(out, first, last, k*no, (k+1)*no)
+			batcher.Batch(s.ctx, dense.Gonum(e), dense.Gonum(m), dense.Gonum(o))
+			for i := range o.Rows {
+				if s.fault(dense.Row(o, i), nil) == "" {
+					s.count()
+				} else {
+					s.solve(dense.Row(e, i), dense.Row(m, i), dense.Row(o, i))
+				}
 			}
 		}
 	}
@@ -119,11 +118,8 @@ func (s *solver) fault(out []float64, err error) string {
 	if !dense.Finite(out) {
 		return "the output is not finite"
 	}
-	for o := 0; !s.req.Snapshot && o < len(out); o++ {
-		if out[o] > 0 {
-			continue
-		}
-		if observation := &s.Observations[o%len(s.Observations)]; observation.Noise.Log {
+	for o := 0; s.logs && !s.req.Snapshot && o < len(out); o++ {
+		if observation := &s.Observations[o%len(s.Observations)]; observation.Noise.Log && out[o] <= 0 {
 			return observation.Name + " is not above 0, but its noise is in the logarithm"
 		}
 	}

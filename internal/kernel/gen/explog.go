@@ -11,19 +11,17 @@ const ln2Low = math.Ln2 - 0x1.62e42fefa39efp-1
 
 func (e *emitter) exp() {
 	e.function("exp", "func(dst, x []float64)", func() {
-		e.elementwise(e.fitting(3), []string{"dst", "x"}, func(l lanewise) { l.write("dst", l.anyExp(l.read("x"))) })
+		e.elementwise(e.fitting(3), []string{"dst", "x"}, func(l lanewise) {
+			x := l.read("x")
+			l.atLeast(x, -700)
+			l.atMost(x, 700)
+			l.exp(x)
+			l.write("dst", x)
+		})
 	})
 }
 
-// anyExp is Exp of package kernel. It overwrites x.
-func (l lanewise) anyExp(x value) value {
-	l.atLeast(x, -700)
-	l.atMost(x, 700)
-	l.exp(x)
-	return x
-}
-
-// exp replaces x, with |x| ≤ 700, by eˣ = 2ⁿeʳ, where |r| ≤ log(2)/2.
+// exp replaces x, from -708 to 709, by eˣ = 2ⁿeʳ, where |r| ≤ log(2)/2.
 func (l lanewise) exp(x value) {
 	defer l.scope()()
 	// Adding this rounds to a whole number and leaves n+1023 in the low bits.

@@ -70,7 +70,16 @@ var operations = []operation{
 		l.abs(x[0], x[0])
 		return x[0]
 	}},
-	{"a", 3, func(l lanewise, x []value, _, _ Mem) value { return l.anyExp(x[0]) }},
+	{"a", 4, func(l lanewise, x []value, _, _ Mem) value {
+		// Outside its range exp gives nonsense, which is then replaced.
+		l.exp(x[0])
+		a, c := l.read("a"), l.condition()
+		compare(c, a, less, l.num(-708))
+		l.choose(x[0], c, l.num(0), x[0])
+		compare(c, a, greater, l.num(709))
+		l.choose(x[0], c, l.num(math.Inf(1)), x[0])
+		return x[0]
+	}},
 	{"ab", 3, keepingNaN(VMINPD)},
 	{"ab", 3, keepingNaN(VMAXPD)},
 	{"a", 5, func(l lanewise, x []value, _, _ Mem) value { return l.anyLog(x[0]) }},

@@ -10,14 +10,16 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/sonde-oed/sonde/internal/expr"
 )
 
-// A Model is a forward.Model with one compiled expression for each observation.
+// A Model is a forward.Batcher with one compiled expression for each observation.
 type Model struct {
 	design, params int
 	outputs        []*expr.Expr
+	inLanes        func() *program
 }
 
 // New compiles the expressions, which may use the given names.
@@ -42,6 +44,7 @@ func New(design, params []string, expressions []string) (*Model, error) {
 		}
 		m.outputs = append(m.outputs, e)
 	}
+	m.inLanes = sync.OnceValue(m.compile)
 	return m, nil
 }
 

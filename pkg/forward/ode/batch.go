@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/sonde-oed/sonde/internal/lanes"
 	"github.com/sonde-oed/sonde/internal/rk"
 )
@@ -23,27 +25,28 @@ func (m *model) newFleet() *rk.Fleet {
 }
 
 // Batch implements forward.Batcher. It leaves stiff solves to Solve.
-func (m *model) Batch(ctx context.Context, designs, params, out [][]float64) {
+func (m *model) Batch(ctx context.Context, designs, params, out *mat.Dense) {
 	ne, no := len(m.system.Design), len(m.values)
+	n, width := out.Dims()
+	if no == 0 || designs.RawMatrix().Cols*no != width*ne || params.RawMatrix().Cols != len(m.system.Parameters) {
+		return
+	}
 	p := m.trajectory()
 	defer m.trajectories.Put(p)
-	m.fleet().Solve(ctx, len(params), func(l *rk.Lane) {
-		design, n := designs[l.Input], len(out[l.Input])/max(no, 1)
-		if n == 0 || len(design) != n*ne || len(params[l.Input]) != len(m.system.Parameters) {
-			return
-		}
-		l.AbsTol = m.begin(design[:ne], params[l.Input], l.Fixed, l.State)
-		for e := range n {
+	m.fleet().Solve(ctx, n, func(l *rk.Lane) {
+		design := designs.RawRowView(l.Input)
+		l.AbsTol = m.begin(design[:ne], params.RawRowView(l.Input), l.Fixed, l.State)
+		for e := range width / no {
 			copy(l.Fixed, design[e*ne:][:ne])
 			for _, at := range m.times {
 				l.Times = append(l.Times, at.Eval(nil, l.Fixed))
 			}
 		}
 	}, func(l *rk.Lane, j int) {
-		copy(l.Fixed, designs[l.Input][j/no*ne:][:ne])
+		copy(l.Fixed, designs.RawRowView(l.Input)[j/no*ne:][:ne])
 		for i := range l.State {
 			l.State[i] = l.At(i)
 		}
-		out[l.Input][j] = m.observe(j%no, l.Times[j], l.State, p.moving, l.Fixed)
+		out.RawRowView(l.Input)[j] = m.observe(j%no, l.Times[j], l.State, p.moving, l.Fixed)
 	})
 }

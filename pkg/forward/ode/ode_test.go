@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/forward/ode"
 )
@@ -34,7 +36,7 @@ func expect(t *testing.T, m forward.Model, time, k, tolerance float64, want ...f
 		t.Fatal(err)
 	}
 	batched := slices.Repeat([]float64{math.NaN()}, len(want))
-	m.(forward.Batcher).Batch(t.Context(), [][]float64{{time}}, [][]float64{{k}}, [][]float64{batched})
+	m.(forward.Batcher).Batch(t.Context(), mat.NewDense(1, 1, []float64{time}), mat.NewDense(1, 1, []float64{k}), mat.NewDense(1, len(want), batched))
 	for i := range want {
 		if !(math.Abs(got[i]/want[i]-1) <= tolerance) || math.Abs(batched[i]/want[i]-1) > tolerance {
 			t.Errorf("output %d at %g is %.10g, and %.10g in a batch; want %.10g", i, time, got[i], batched[i], want[i])
@@ -112,17 +114,18 @@ func TestBatch(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	var designs, params, out [][]float64
-	for i := range 200 {
-		designs, params = append(designs, []float64{3, 2, 1 + float64(i)/100, -1}), append(params, []float64{0.1 + float64(i)/200})
-		out = append(out, slices.Repeat([]float64{math.NaN()}, 4))
+	const n = 200
+	designs, params, out := mat.NewDense(n, 4, nil), mat.NewDense(n, 1, nil), mat.NewDense(n, 4, nil)
+	for i := range n {
+		designs.SetRow(i, []float64{3, 2, 1 + float64(i)/100, -1})
+		params.Set(i, 0, 0.1+float64(i)/n)
 	}
 	m.(forward.Batcher).Batch(t.Context(), designs, params, out)
-	for i, got := range out {
-		k := params[i][0]
+	for i := range n {
+		got, k := out.RawRowView(i), params.At(i, 0)
 		x := func(t float64) float64 { return k * math.Exp(-k*(t-1)) }
 		var want []float64
-		for e := range slices.Chunk(designs[i], 2) {
+		for e := range slices.Chunk(designs.RawRowView(i), 2) {
 			want = append(want, e[1]*x(2*e[0]), k*x(e[0])+e[0])
 		}
 		if !slices.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a/b-1) < 1e-5 }) {
@@ -140,16 +143,18 @@ func BenchmarkBatch(b *testing.B) {
 	if err != nil {
 		b.Fatal(err)
 	}
-	var designs, params, out [1024][]float64
-	for i := range out {
-		designs[i], params[i], out[i] = []float64{float64(5 + i%7)}, []float64{0.5 + float64(i)/1024}, []float64{0}
+	const n = 1024
+	designs, params, out := mat.NewDense(n, 1, nil), mat.NewDense(n, 1, nil), mat.NewDense(n, 1, nil)
+	for i := range n {
+		designs.Set(i, 0, float64(5+i%7))
+		params.Set(i, 0, 0.5+float64(i)/n)
 	}
 	for b.Loop() {
-		m.(forward.Batcher).Batch(b.Context(), designs[:], params[:], out[:])
+		m.(forward.Batcher).Batch(b.Context(), designs, params, out)
 	}
 	began := time.Now()
-	for i := range 20 * len(out) {
-		if i %= len(out); m.Solve(b.Context(), designs[i], params[i], out[i]) != nil {
+	for i := range 20 * n {
+		if i %= n; m.Solve(b.Context(), designs.RawRowView(i), params.RawRowView(i), out.RawRowView(i)) != nil {
 			b.Fatal("a solve failed")
 		}
 	}

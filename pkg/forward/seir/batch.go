@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/sonde-oed/sonde/internal/kernel"
 	"github.com/sonde-oed/sonde/internal/lanes"
 	"github.com/sonde-oed/sonde/internal/rk"
@@ -25,20 +27,18 @@ func slopeInLanes(b *lanes.Builder, t lanes.Value, y, fixed []lanes.Value) []lan
 
 // Batch implements forward.Batcher. Without vector instructions Sweep is the faster, so
 // it leaves every row to that.
-func (m *Model) Batch(ctx context.Context, designs, params, out [][]float64) {
-	if !kernel.Vectorised() {
+func (m *Model) Batch(ctx context.Context, designs, params, out *mat.Dense) {
+	n, times := designs.Dims()
+	if !kernel.Vectorised() || params.RawMatrix().Cols != len(m.params) || out.RawMatrix().Cols != times*len(m.outputs) {
 		return
 	}
-	fleet().Solve(ctx, len(params), func(l *rk.Lane) {
-		if len(params[l.Input]) != len(m.params) || len(out[l.Input]) != len(designs[l.Input])*len(m.outputs) {
-			return
-		}
-		r := m.rates(params[l.Input])
+	fleet().Solve(ctx, n, func(l *rk.Lane) {
+		r := m.rates(params.RawRowView(l.Input))
 		l.State = append(l.State[:0], initial.s, initial.e, initial.i, initial.d)
 		l.Fixed = append(l.Fixed[:0], r.alpha, r.gammaR, r.beta, r.betaChange, r.gammaD, r.gammaDChange)
-		l.Times, l.AbsTol = append(l.Times, designs[l.Input]...), absTol
+		l.Times, l.AbsTol = append(l.Times, designs.RawRowView(l.Input)...), absTol
 	}, func(l *rk.Lane, time int) {
-		o := out[l.Input][time*len(m.outputs):]
+		o := out.RawRowView(l.Input)[time*len(m.outputs):]
 		o[m.outputs[0]], o[m.outputs[1]] = l.At(2), l.At(3)
 	})
 }

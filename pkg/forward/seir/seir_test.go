@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/sonde-oed/sonde/internal/kernel"
 	"github.com/sonde-oed/sonde/internal/reference"
 	"github.com/sonde-oed/sonde/internal/rk"
@@ -150,14 +152,12 @@ func TestBatchAgreesWithSolve(t *testing.T) {
 	}
 	times, params := []float64{3, 0, 1.2}, priorDraws(500)
 	for _, form := range []Switch{Smooth, Printed} {
-		out := make([][]float64, len(params))
-		for i := range out {
-			out[i] = slices.Repeat([]float64{math.NaN()}, 2*len(times))
-		}
-		New(form).Batch(t.Context(), slices.Repeat([][]float64{times}, len(params)), params, out)
+		n := len(params)
+		out := mat.NewDense(n, 6, slices.Repeat([]float64{math.NaN()}, 6*n))
+		New(form).Batch(t.Context(), mat.NewDense(n, 3, slices.Repeat(times, n)), mat.NewDense(n, 6, slices.Concat(params...)), out)
 		for i, p := range params {
 			for j, want := range slices.Concat(sweep(t, New(form), times, p)...) {
-				if got := out[i][j]; math.IsNaN(got) != math.IsNaN(want) || math.Abs(got-want) > 4e-5*(1+math.Abs(want)) && math.Abs(want) < 100 {
+				if got := out.At(i, j); math.IsNaN(got) != math.IsNaN(want) || math.Abs(got-want) > 4e-5*(1+math.Abs(want)) && math.Abs(want) < 100 {
 					t.Fatalf("switch %d at %v: output %d is %v, want %v", form, p, j, got, want)
 				}
 			}
