@@ -265,3 +265,36 @@ func TestResumingChangesNothing(t *testing.T) {
 		}
 	}
 }
+
+// As after a retry with other settings.
+func TestMethodMayChangeBetweenStages(t *testing.T) {
+	for _, sets := range [][2]string{
+		{"method.surrogate=none", "method.surrogate=polynomial"},
+		{"method.surrogate=polynomial", "method.surrogate=none"},
+		{"method.precondition=true", "method.precondition=false"},
+	} {
+		journal, belief := newShelf(), newRodBelief()
+		var measured [][]oed.Experiment
+		var first []byte
+		for k, set := range []string{sets[0], sets[1], sets[0]} {
+			s := load(t, "poisson-1d", "stages=3", set)
+			s.Measured = measured
+			result, err := oed.Run(t.Context(), s, oed.Options{Journal: journal})
+			if err != nil {
+				t.Fatal(err)
+			}
+			stage := result.Stages[k]
+			next, gain := belief.after(chosen(stage)[0], 0.3)
+			if math.Abs(stage.Score.Value-gain) > 0.02 || (stage.Surrogate != nil) != (set == "method.surrogate=polynomial") {
+				t.Errorf("%v, stage %d: %+v, want the score %g", sets, k+1, stage, gain)
+			}
+			score, _ := json.Marshal(result.Stages[0].Score)
+			if k == 0 {
+				first = score
+			} else if !slices.Equal(score, first) {
+				t.Errorf("%v: the first score went from %s to %s", sets, first, score)
+			}
+			belief, measured = next, append(measured, []oed.Experiment{{Design: chosen(stage), Data: []float64{0.3}}})
+		}
+	}
+}

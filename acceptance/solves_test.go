@@ -75,7 +75,12 @@ func TestFailedInputsAreImpossible(t *testing.T) {
 		t.Errorf("score %g, want %g; %+v, warnings %q", got, want, e.Cost, e.Warnings)
 	}
 
-	s.Failures = nil
+	s.Method.Surrogate = oed.Polynomial
+	if e = evaluate(t, s, []float64{1}); math.Abs(e.Designs[0].Score.Value-want) > 0.02 || !strings.Contains(strings.Join(e.Warnings, ""), "impossible") {
+		t.Errorf("with a surrogate: score %g, want %g; warnings %q", e.Designs[0].Score.Value, want, e.Warnings)
+	}
+
+	s.Failures, s.Method.Surrogate = nil, oed.NoSurrogate
 	s.Model = forward.Func(func(_, m, y []float64) error {
 		if y[0] = m[0]; m[0] > 0.9 {
 			return errors.New("mesh inverted")
@@ -85,6 +90,31 @@ func TestFailedInputsAreImpossible(t *testing.T) {
 	result, err := oed.Run(t.Context(), s, oed.Options{})
 	if !errors.Is(err, oed.ErrModel) || !strings.Contains(err.Error(), "m=0.9") || !strings.Contains(err.Error(), "mesh inverted") || result.State != oed.Failed {
 		t.Errorf("%+v, %v", result, err)
+	}
+}
+
+// The model fails where m1 + m2 > 0, and m1 + m2 is hardly measured. So it stays half of
+// a normal variable, and each parameter keeps the mean -1/√π.
+func TestSurrogateRulesOutAFailingRegion(t *testing.T) {
+	for name, c := range map[string]struct {
+		fails func(m []float64) bool
+		mean  float64
+	}{
+		"a region":  {func(m []float64) bool { return m[0]+m[1] > 0 }, -1 / math.SqrtPi},
+		"by chance": {func(m []float64) bool { return math.Float64bits(m[0])%1009 < 200 }, 0},
+	} {
+		s := linear{0.5}.study(oed.D, 1)
+		s.Model = forward.Func(func(_, m, y []float64) error {
+			if y[0], y[1] = m[0]-m[1], 0; c.fails(m) {
+				return errors.New("no convergence")
+			}
+			return nil
+		})
+		s.Method.Surrogate, s.Failures = oed.Polynomial, &oed.FailurePolicy{MaxFraction: 0.7}
+		s.Data = []oed.Experiment{{Design: []float64{0.5}, Data: []float64{0, 0}}}
+		if got := infer(t, s, oed.Sampling{}, oed.Options{}).Posterior.Mean.Floats(); math.Abs(got[0]-c.mean) > 0.03 || math.Abs(got[1]-c.mean) > 0.03 {
+			t.Errorf("%s: the means are %v, want %g", name, got, c.mean)
+		}
 	}
 }
 

@@ -91,7 +91,6 @@ func TestRetune(t *testing.T) {
 		steps     []string
 		surrogate oed.SurrogateKind
 		stale     int
-		refused   bool
 	}{
 		{set: "method.max_solves=200"},
 		{set: "method.samples=32", steps: []string{joint, plan}},
@@ -99,11 +98,11 @@ func TestRetune(t *testing.T) {
 		{set: "method.max_solves=1000000000", steps: []string{fit, plan}, surrogate: oed.Polynomial},
 		{set: "method.surrogate=polynomial", steps: []string{joint, "step-stage-000-reduction.sonde"}, surrogate: oed.Polynomial, stale: 1},
 		{set: "method.surrogate=none", steps: []string{joint, plan}, surrogate: oed.NoSurrogate},
-		{set: "method.surrogate=none", steps: []string{fit, plan}, refused: true},
-		{set: "method.precondition=false", steps: []string{joint, plan}, refused: true},
+		{set: "method.surrogate=none", steps: []string{fit, joint, plan}, surrogate: oed.NoSurrogate, stale: 2},
+		{set: "method.precondition=false", steps: []string{fit, joint, plan, "step-stage-001-posterior.sonde", "step-stage-001-posterior-map.sonde"}, stale: 2},
 	} {
 		file, stale, err := retune(rodFile(t), []string{c.set}, c.steps)
-		if errors.Is(err, oed.ErrInput) != c.refused || !c.refused && (err != nil || file.Study.Method.Surrogate != c.surrogate || len(stale) != c.stale) {
+		if err != nil || file.Study.Method.Surrogate != c.surrogate || len(stale) != c.stale {
 			t.Errorf("%+v: stale %v, %v", c, stale, err)
 		}
 	}

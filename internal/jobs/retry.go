@@ -61,7 +61,7 @@ func retry(ctx context.Context, record store.Record, sets []string, log func(str
 		}
 	}
 	if len(stale) > 0 {
-		log("the maps so far do not fit the new settings, and will be built again; the solves are kept")
+		log("unfinished maps do not fit the new settings, and will be built again; finished stages and solves are kept")
 	}
 	if bytes.Equal(file.Canonical(), old.Canonical()) {
 		return nil
@@ -70,9 +70,8 @@ func retry(ctx context.Context, record store.Record, sets []string, log func(str
 }
 
 // retune applies overrides to a job that has the given checkpoints, and returns those
-// that no longer fit. A checkpoint carries its surrogate on to later steps, and
-// preconditioning fixes the coordinates of a map, so these two settings cannot change
-// under work that is kept. The others bear only on work still to be done.
+// that no longer fit. A map under way rests on the surrogate and on the coordinates that
+// preconditioning gives it. Other settings bear only on work still to be done.
 func retune(old *jobfile.Job, sets, steps []string) (file *jobfile.Job, stale []string, err error) {
 	if file, err = old.Retune(sets); err != nil {
 		return nil, nil, err
@@ -81,20 +80,21 @@ func retune(old *jobfile.Job, sets, steps []string) (file *jobfile.Job, stale []
 	if len(steps) == 0 {
 		return file, nil, nil
 	}
-	used := oed.NoSurrogate
-	if slices.ContainsFunc(steps, isStep("surrogate")) {
-		used = oed.Polynomial
-	}
 	was, now := old.Study.Method, file.Study.Method
-	wanted := cmp.Or(now.Surrogate, oed.AutoSurrogate)
-	switch {
-	case now.NoPrecondition != was.NoPrecondition, wanted != oed.AutoSurrogate && wanted != used:
-		if slices.ContainsFunc(steps, isStep("plan")) {
-			err = refusal("method.surrogate and method.precondition cannot change once a stage is finished; " +
-				"change other settings, or start a new job with the measurements so far as its data")
+	used, wanted := cmp.Or(was.Surrogate, oed.AutoSurrogate), cmp.Or(now.Surrogate, oed.AutoSurrogate)
+	if used == oed.AutoSurrogate {
+		if used = oed.NoSurrogate; slices.ContainsFunc(steps, isFit) {
+			used = oed.Polynomial
 		}
+	}
+	steps = slices.DeleteFunc(slices.DeleteFunc(steps, isStep("plan")), isStep("posterior")) // finished
+	switch {
+	case wanted != oed.AutoSurrogate && wanted != used:
 		stale = steps
-	case wanted == oed.AutoSurrogate && (now.MaxSolves != was.MaxSolves || now.Surrogate != was.Surrogate):
+	case now.NoPrecondition != was.NoPrecondition:
+		stale = slices.DeleteFunc(steps, isFit)
+	}
+	if wanted == oed.AutoSurrogate && (now.MaxSolves != was.MaxSolves || now.Surrogate != was.Surrogate) {
 		// Left to choose again, auto might choose otherwise.
 		_ = JobOf(file).Close() // its model has not been used
 		file, err = file.Retune([]string{"method.surrogate=" + string(used)})
@@ -102,7 +102,9 @@ func retune(old *jobfile.Job, sets, steps []string) (file *jobfile.Job, stale []
 	return file, stale, err
 }
 
-// isStep returns a test for the checkpoints of a kind of step, of any stage.
-func isStep(kind string) func(file string) bool {
-	return func(file string) bool { return strings.Contains(file, "-"+kind) }
+// isStep returns a test for the checkpoints of a step, of any stage.
+func isStep(name string) func(file string) bool {
+	return func(file string) bool { return strings.HasSuffix(file, "-"+name+store.Ext) }
 }
+
+func isFit(file string) bool { return strings.Contains(file, "-surrogate") }

@@ -44,6 +44,8 @@ type outcome struct {
 	Build     *dirt.State  `json:"build,omitempty"`
 	Plan      *StageResult `json:"plan,omitempty"`
 	Posterior *Posterior   `json:"posterior,omitempty"`
+	// Plain is that of the joint map behind Plan.
+	Plain bool `json:"plain,omitempty"`
 	// built is the map that the step made.
 	built *dirt.Map
 	// shown holds what figures need: a survey's rows, or a posterior's samples.
@@ -75,9 +77,10 @@ func (r *runner) save(ctx context.Context, step string, o outcome) error {
 	if err != nil {
 		return err
 	}
+	t := &r.training
 	return r.Journal.Save(ctx, r.stepName(step), &Checkpoint{
 		State: state, Maps: []*dirt.Map{r.known.Prior, o.built}, Surrogate: r.known.Surrogate, Reduction: r.known.Reduction,
-		Matrices: []*mat.Dense{dense.Gonum(r.training.designs), dense.Gonum(r.training.z), dense.Gonum(o.shown)},
+		Matrices: []*mat.Dense{dense.Gonum(t.designs), dense.Gonum(t.z), dense.Gonum(t.failed.designs), dense.Gonum(t.failed.z), dense.Gonum(o.shown)},
 	})
 }
 
@@ -91,7 +94,7 @@ func (r *runner) restore(ctx context.Context, step string) (o outcome, found boo
 		return o, false, err
 	}
 	var state savedState
-	if err := json.Unmarshal(c.State, &state); err != nil || state.Version != stateVersion || len(c.Maps) != 2 || len(c.Matrices) != 3 {
+	if err := json.Unmarshal(c.State, &state); err != nil || state.Version != stateVersion || len(c.Maps) != 2 || len(c.Matrices) != 5 {
 		return o, false, fmt.Errorf("checkpoint %s: %w; this sonde reads version %d", r.stepName(step), ErrVersion, stateVersion)
 	}
 	if state.Given != r.given() {
@@ -99,9 +102,18 @@ func (r *runner) restore(ctx context.Context, step string) (o outcome, found boo
 	}
 	r.ledger, r.start = state.ledger, time.Now().Add(-time.Duration(state.Seconds*float64(time.Second)))
 	r.known.Prior, r.known.Surrogate, r.known.Reduction, state.built = c.Maps[0], c.Surrogate, c.Reduction, c.Maps[1]
-	r.training = training{batch: batch{designs: dense.Raw(c.Matrices[0]), z: dense.Raw(c.Matrices[1])}, space: spaceOf(c.Surrogate)}
-	r.training.designs.Rows, state.shown = r.training.z.Rows, dense.Raw(c.Matrices[2])
+	r.training = training{spaceOf(c.Surrogate), inputsOf(c.Matrices[0], c.Matrices[1]), inputsOf(c.Matrices[2], c.Matrices[3])}
+	state.shown = dense.Raw(c.Matrices[4])
+	if r.study.Method.Surrogate == NoSurrogate { // since the step was done
+		r.known.Surrogate, r.Fit = nil, nil
+	}
 	return state.outcome, true, nil
+}
+
+func inputsOf(designs, z *mat.Dense) batch {
+	b := batch{designs: dense.Raw(designs), z: dense.Raw(z)}
+	b.designs.Rows = b.z.Rows // it may have no columns
+	return b
 }
 
 func spaceOf(s *polynomial.Surrogate) polynomial.Space {

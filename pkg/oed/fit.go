@@ -70,7 +70,10 @@ func (r *runner) fit(stage Stage) error {
 			columns[j] /= 30
 		}
 	}
-	solves := polynomial.Solves{Designs: dense.Gonum(t.designs), Parameters: dense.Gonum(t.z), Outputs: dense.Gonum(t.outputs), RowScale: rows, ColumnScale: columns}
+	solves := polynomial.Solves{
+		Designs: dense.Gonum(t.designs), Parameters: dense.Gonum(t.z), Outputs: dense.Gonum(t.outputs), RowScale: rows, ColumnScale: columns,
+		FailedDesigns: dense.Gonum(t.failed.designs), FailedParameters: dense.Gonum(t.failed.z),
+	}
 	var err error
 	r.known.Surrogate, err = polynomial.Fit(t.space, solves, r.known.Surrogate)
 	return err
@@ -89,7 +92,7 @@ func (r *runner) plausibility(z dense.Matrix) []float64 {
 	for i := range factors {
 		factors[i], _ = l.misfit(data, designs, dense.Row(predicted, i))
 	}
-	best := floats.Min(factors)
+	best := min(floats.Min(factors), math.MaxFloat32)
 	for i, chi2 := range factors {
 		factors[i] = max(1/math.Sqrt(1+(chi2-best)/16), 0.05)
 	}
@@ -109,6 +112,10 @@ func (r *runner) heldOutError(stage Stage, b batch) float64 {
 	} else {
 		predicted = r.known.Surrogate.Predict(dense.Gonum(b.designs), dense.Gonum(b.z)).RawMatrix()
 	}
+	inside := finiteRows(predicted, 0, predicted.Rows) // of the fence
+	if len(inside) == 0 {
+		return math.MaxFloat32
+	}
 	var sums []float64
 	ne := len(r.study.Design)
 	for j, relevant := range r.relevant(stage) {
@@ -116,12 +123,12 @@ func (r *runner) heldOutError(stage Stage, b batch) float64 {
 			continue
 		}
 		sum := 0.0
-		for i := range b.z.Rows {
+		for _, i := range inside {
 			chi2, _ := l.misfit(dense.Row(predicted, i)[j*no:][:no], designs(i)[j*ne:][:ne], dense.Row(b.outputs, i)[j*no:][:no])
 			sum += chi2
 		}
 		sums = append(sums, sum)
 	}
 	slices.Sort(sums)
-	return min(math.Sqrt(stat.Mean(sums[len(sums)/2:], nil)/float64(b.z.Rows*no)), math.MaxFloat32)
+	return min(math.Sqrt(stat.Mean(sums[len(sums)/2:], nil)/float64(len(inside)*no)), math.MaxFloat32)
 }

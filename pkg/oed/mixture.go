@@ -98,7 +98,7 @@ func softPlus(x float64) float64 { return max(x, 0) + math.Log1p(math.Exp(-math.
 func (n *nest) mixtureBrackets(outer []int, data dense.Matrix, own []float64, t table, poolSums [2]dense.Matrix) []bracket {
 	inner, pool, np := n.req.Inner, n.req.Pool, n.v.Cols
 	data, each := dense.Pick(data, outer), climbs(inner)
-	peaks := n.findPeaks(dense.Pick(n.reference, n.bestPilots(t, outer)), dense.Repeat(data, each))
+	peaks := n.findPeaks(dense.Pick(n.reference, n.starts(t, outer, each)), dense.Repeat(data, each))
 	mixtures, x := make([]*mixture, len(outer)), n.innerNormals(outer, np+1)
 	logRatio := make([]float64, x.Rows)
 	for j := range outer {

@@ -34,10 +34,10 @@ type planner struct {
 
 // prepare fits the first surrogate. Later ones are fitted when data come in.
 func (r *runner) prepare(ctx context.Context) error {
-	if r.known.History != nil {
+	if r.known.History != nil && r.known.Surrogate != nil {
 		return nil
 	}
-	return r.train(ctx, "surrogate", r.study.Stages[0], 0, 1)
+	return r.train(ctx, "surrogate", r.study.Stages[r.stage-1], 0, r.stage)
 }
 
 // newPlanner makes what scoring the current stage needs: the surrogate and the
@@ -99,7 +99,7 @@ func (r *runner) plan(ctx context.Context) (outcome, error) {
 	if r.study.Truth != nil && r.stage > len(r.study.Measured) {
 		stage.Data, err = r.simulate(ctx, designs[0])
 	}
-	return outcome{Plan: stage, built: p.base.Map, shown: survey}, err
+	return outcome{Plan: stage, Plain: r.known.Plain, built: p.base.Map, shown: survey}, err
 }
 
 // simulate returns measurements made at the truth.

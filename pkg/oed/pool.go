@@ -2,6 +2,8 @@ package oed
 
 import (
 	"math"
+	"slices"
+	"sort"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
@@ -57,17 +59,41 @@ func (n *nest) heavyInPool(t table, outer []int, floors []float64, visit func(j,
 	}
 }
 
-// bestPilots returns the particles of the pilot pool that weigh most for each of some
-// outer samples in turn.
-func (n *nest) bestPilots(t table, outer []int) (best []int) {
+// starts returns, for each of some outer samples in turn, k particles of the pilot pool
+// from which to climb: the heaviest, and then heavy ones that lie far apart.
+func (n *nest) starts(t table, outer []int, k int) (starts []int) {
 	logWeights := dense.MulT(t.columns(outer), dense.Block(t.left, n.req.Pool, t.left.Rows, 0, t.left.Cols))
+	first := n.outer + n.req.Pool
 	for j := range outer {
-		for range climbs(n.req.Inner) {
-			k := floats.MaxIdx(dense.Row(logWeights, j))
-			best, dense.Row(logWeights, j)[k] = append(best, n.outer+n.req.Pool+k), math.Inf(-1)
+		heavy := largest(dense.Row(logWeights, j), 4*k-3)
+		apart := slices.Repeat([]float64{math.Inf(1)}, len(heavy))
+		for range k {
+			start := first + heavy[floats.MaxIdx(apart)]
+			starts = append(starts, start)
+			for c, i := range heavy {
+				sum, x := 0.0, dense.Row(n.reference, start)
+				for l, y := range dense.Row(n.reference, first+i) {
+					sum += (x[l] - y) * (x[l] - y)
+				}
+				apart[c] = min(apart[c], sum)
+			}
 		}
 	}
-	return best
+	return starts
+}
+
+// largest returns the places of the k largest entries, the largest first.
+func largest(x []float64, k int) []int {
+	places, least := make([]int, 0, k+1), math.Inf(-1)
+	for i, v := range x {
+		if v > least || len(places) < k {
+			at := sort.Search(len(places), func(j int) bool { return x[places[j]] < v })
+			if places = slices.Insert(places, at, i); len(places) >= k {
+				places, least = places[:k], x[places[k-1]]
+			}
+		}
+	}
+	return places
 }
 
 // poolSums returns, with a row for each outer sample, the weighted sums of the

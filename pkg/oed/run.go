@@ -39,7 +39,7 @@ func (r *runner) run(ctx context.Context, result *Result) (State, error) {
 		result.Stages[k].Survey = newSurvey(stage, planned.shown)
 		if planned.built != nil {
 			result.Joint = &JointMap{Stage: stage, Map: planned.built}
-			if !r.known.Plain {
+			if !planned.Plain {
 				result.Joint.Prior = r.known.Prior
 			}
 		}

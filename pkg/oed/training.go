@@ -22,40 +22,6 @@ const (
 	firstSolves, laterSolves = 2600, 1280
 )
 
-// training holds the true solves that surrogates are fitted to.
-type training struct {
-	space polynomial.Space
-	batch
-}
-
-// A batch holds finite solves, one a row. designs has no columns if each solve is
-// read on the whole grid.
-type batch struct{ designs, z, outputs dense.Matrix }
-
-func (b batch) pick(rows []int) batch {
-	return batch{dense.Pick(b.designs, rows), dense.Pick(b.z, rows), dense.Pick(b.outputs, rows)}
-}
-
-func (b batch) with(c batch) batch {
-	return batch{dense.Stack(b.designs, c.designs), dense.Stack(b.z, c.z), dense.Stack(b.outputs, c.outputs)}
-}
-
-// finite returns the solves from one row to another that did not fail.
-func (b batch) finite(from, to int) batch {
-	return b.pick(finiteRows(b.outputs, from, to))
-}
-
-// finiteRows lists the finite rows of a, from one row to another.
-func finiteRows(a dense.Matrix, from, to int) []int {
-	var rows []int
-	for i := from; i < to; i++ {
-		if dense.Finite(dense.Row(a, i)) {
-			rows = append(rows, i)
-		}
-	}
-	return rows
-}
-
 // boxes returns where predictions are needed: the stage's experiments, and then
 // the earlier ones.
 func (r *runner) boxes(stage Stage) []Box {
@@ -188,7 +154,7 @@ func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stag
 			return err
 		}
 		drawn, budget = drawn+more+held, budget-more-held
-		t.batch = t.with(solved.finite(0, more))
+		t.batch, t.failed = t.with(solved.finite(0, more)), t.failed.with(solved.failures())
 		if more > 0 {
 			if err := r.fit(stage); err != nil {
 				return err
@@ -206,7 +172,7 @@ func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stag
 			continue
 		}
 		// The last fit has the held-out solves too, so its error is likely less.
-		if more > 0 {
+		if more > 0 || solved.failures().z.Rows > 0 {
 			if err := r.fit(stage); err != nil {
 				return err
 			}

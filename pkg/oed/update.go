@@ -32,7 +32,7 @@ func (r *runner) update(ctx context.Context, experiments []Experiment) (*Posteri
 	r.known.History, r.Typical = dense.Gonum(history), Tally{}
 	o, err := r.step(ctx, "posterior", func() (o outcome, err error) {
 		// The surrogate must know the new designs before their data narrow its view.
-		if r.stage == 0 || !r.study.Stages[r.stage-1].covers(measured) {
+		if r.stage == 0 || r.known.Surrogate == nil || !r.study.Stages[r.stage-1].covers(measured) {
 			if err := r.train(ctx, "surrogate-at-data", measured, len(experiments), r.stage); err != nil {
 				return o, err
 			}

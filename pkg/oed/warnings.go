@@ -99,8 +99,10 @@ func (r *runner) allWarnings() []string {
 		return warnings
 	}
 	treatment := "they count as impossible parameter values"
-	if r.study.Method.Surrogate == Polynomial {
-		treatment = "the surrogate was fitted without them and smooths over them"
+	if s := r.known.Surrogate; s != nil && s.Fenced() {
+		treatment = "the region where they lie counts as impossible, but no interval allows for an error in its border"
+	} else if s != nil {
+		treatment = "they form no clear region, so the surrogate smooths over them"
 	}
 	return append(warnings, fmt.Sprintf("the model failed at %d of %d inputs; %s, and failures.csv lists them; the first was %s",
 		r.Tally.Failed, r.Tally.inputs(), treatment, r.study.describe(r.Tally.Failures[0])))

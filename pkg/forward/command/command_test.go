@@ -48,6 +48,9 @@ func child(mode string, args []string) {
 			_, _ = conn.Read(make([]byte, 1))
 		}
 		return
+	case "environment":
+		fmt.Fprintln(os.Stderr, "token:"+os.Getenv("SONDE_NATS_TOKEN")+", threads:"+os.Getenv("THREADS"))
+		os.Exit(1)
 	case "slow start":
 		time.Sleep(time.Second)
 	}
@@ -136,6 +139,12 @@ func TestRecoversFromFaults(t *testing.T) {
 
 func TestTwoAnswersAreRefused(t *testing.T) {
 	expectFailure(t, childModel(t, 0, "1\n2"), "out of step")
+}
+
+func TestBrokerSecretsAreWithheld(t *testing.T) {
+	t.Setenv("SONDE_NATS_TOKEN", "secret")
+	t.Setenv("THREADS", "3")
+	expectFailure(t, childModel(t, 0, "environment"), "token:, threads:3")
 }
 
 func TestForgottenFlush(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -38,6 +39,8 @@ func start(o Options) (*process, error) {
 	p := &process{replies: make(chan reply, 1), exited: make(chan struct{}), stopped: make(chan struct{})}
 	p.cmd = exec.Command(o.Command[0], o.Command[1:]...)
 	p.cmd.Dir = o.Dir
+	// A program that prints its environment as it fails would put the broker's secrets in the log.
+	p.cmd.Env = slices.DeleteFunc(p.cmd.Environ(), func(v string) bool { return strings.HasPrefix(v, "SONDE_NATS_") })
 	stderr, err := p.launch()
 	if err != nil {
 		return nil, cannotStart(o, err)

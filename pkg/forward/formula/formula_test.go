@@ -9,6 +9,8 @@ import (
 	"sync"
 	"testing"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/sonde-oed/sonde/pkg/forward/formula"
 )
 
@@ -23,6 +25,25 @@ func Example() {
 	}
 	fmt.Println(out)
 	// Output: [25]
+}
+
+func TestBatch(t *testing.T) {
+	m, err := formula.New([]string{"e"}, []string{"a", "b"}, []string{"a * sin(e) + exp(b)", "b"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	const n = 150
+	all := mat.NewDense(n, 5, nil)
+	for i := range n {
+		all.SetRow(i, []float64{float64(i / 10), float64(i), 1 - float64(i)/50, 0, 0})
+	}
+	columns := func(from, to int) *mat.Dense { return all.Slice(0, n, from, to).(*mat.Dense) }
+	m.Batch(t.Context(), columns(0, 1), columns(1, 3), columns(3, 5))
+	for i := range n {
+		if r := all.RawRowView(i); !(math.Abs(r[3]-r[1]*math.Sin(r[0])-math.Exp(r[2])) < 1e-12) || r[4] != r[2] {
+			t.Fatalf("row %d is %v", i, r)
+		}
+	}
 }
 
 func TestConcurrentSolves(t *testing.T) {

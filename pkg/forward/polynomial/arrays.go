@@ -15,6 +15,7 @@ import (
 //	the lower bounds of the design; the upper bounds; the kinks
 //	for each parameter, 1 if it is flat
 //	the terms; their coefficients; the mix
+//	the terms of the log odds that the model fails; their coefficients
 func (s *Surrogate) Arrays() [][]float64 {
 	flat := make([]float64, len(s.space.Flat))
 	for k, is := range s.space.Flat {
@@ -23,14 +24,15 @@ func (s *Surrogate) Arrays() [][]float64 {
 		}
 	}
 	terms, coefficients := s.poly.Arrays()
+	fenceTerms, fence := s.fence.Arrays()
 	head := []float64{float64(s.space.Outputs), float64(s.space.Nodes)}
-	return [][]float64{head, s.space.Low, s.space.High, s.kinks, flat, terms, coefficients, s.mix.Data}
+	return [][]float64{head, s.space.Low, s.space.High, s.kinks, flat, terms, coefficients, s.mix.Data, fenceTerms, fence}
 }
 
 // FromArrays is the inverse of Arrays. It keeps the arrays.
 func FromArrays(a [][]float64) (*Surrogate, error) {
 	damaged := errors.New("polynomial: damaged surrogate")
-	if len(a) != 8 || len(a[0]) != 2 || slices.ContainsFunc(a, func(x []float64) bool { return !dense.Finite(x) }) {
+	if len(a) != 10 || len(a[0]) != 2 || slices.ContainsFunc(a, func(x []float64) bool { return !dense.Finite(x) }) {
 		return nil, damaged
 	}
 	s := &Surrogate{space: Space{Low: a[1], High: a[2]}, kinks: a[3]}
@@ -58,7 +60,10 @@ func FromArrays(a [][]float64) (*Surrogate, error) {
 	if s.poly, err = sparse.FromArrays(a[5], a[6], s.mix.Rows, s.maxDegrees()); err != nil {
 		return nil, fmt.Errorf("%w: %w", damaged, err)
 	}
-	if s.Terms() == 0 || s.Terms() > maxTerms {
+	if s.fence, err = sparse.FromArrays(a[8], a[9], 1, s.maxDegrees()); err != nil {
+		return nil, fmt.Errorf("%w: %w", damaged, err)
+	}
+	if s.Terms() == 0 || max(s.Terms(), len(s.fence.Terms)) > maxTerms {
 		return nil, damaged
 	}
 	return s, nil

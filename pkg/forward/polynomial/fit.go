@@ -13,7 +13,7 @@ import (
 	"github.com/sonde-oed/sonde/internal/sparse"
 )
 
-// Solves holds finite results of the true model, one solve a row.
+// Solves holds results of the true model, one solve a row.
 type Solves struct {
 	// Designs is nil if the space has a grid.
 	Designs    *mat.Dense
@@ -23,6 +23,9 @@ type Solves struct {
 	// RowScale and ColumnScale multiply the residuals of Outputs, so that they are
 	// in units of what matters. They must be positive.
 	RowScale, ColumnScale []float64
+	// FailedDesigns and FailedParameters hold the inputs that gave no answer, if any did.
+	// All outputs above are finite.
+	FailedDesigns, FailedParameters *mat.Dense
 }
 
 // maxTerms bounds the size of a polynomial, and so the time of a prediction.
@@ -35,6 +38,10 @@ func Fit(space Space, solves Solves, earlier *Surrogate) (*Surrogate, error) {
 	if z.Rows == 0 || y.Rows != z.Rows || len(solves.RowScale) != y.Rows || len(solves.ColumnScale) != y.Cols ||
 		z.Cols != len(space.Flat) || y.Cols != space.gridSize()*space.Outputs || !dense.Finite(y.Data) {
 		return nil, errors.New("polynomial: the solves are missing, not finite or of the wrong size")
+	}
+	if failed := dense.Raw(solves.FailedParameters); failed.Rows > 0 && (failed.Cols != z.Cols ||
+		space.Nodes == 0 && (dense.RowsOf(solves.FailedDesigns) != failed.Rows || dense.Raw(solves.FailedDesigns).Cols != len(space.Low))) {
+		return nil, errors.New("polynomial: the failed inputs are of the wrong size")
 	}
 	s := &Surrogate{space: space}
 	f := fitting{Surrogate: s, z: z, designs: dense.Raw(solves.Designs), scale: solves.RowScale}
@@ -52,6 +59,7 @@ func Fit(space Space, solves Solves, earlier *Surrogate) (*Surrogate, error) {
 	}
 	f.findKinks()
 	s.poly = sparse.Fit(f.table(z.Rows), f.y, f.scale, settings)
+	s.fitFence(solves)
 	return s, nil
 }
 

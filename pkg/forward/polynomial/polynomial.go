@@ -45,6 +45,8 @@ type Surrogate struct {
 	// model's slope jumps, or 0.
 	kinks []float64
 	poly  sparse.Polynomial
+	// fence is positive where the model fails. It may have no terms.
+	fence sparse.Polynomial
 	// mix takes the polynomial's outputs to the model's: output by output, and
 	// within each over the grid.
 	mix dense.Matrix
@@ -69,7 +71,11 @@ func (sp Space) unit(k int, x float64) float64 {
 func (s *Surrogate) maxDegrees() []int {
 	var degrees []int
 	for _, flat := range s.space.Flat {
-		degrees = append(degrees, map[bool]int{true: flatDegree, false: normalDegree}[flat])
+		if flat {
+			degrees = append(degrees, flatDegree)
+		} else {
+			degrees = append(degrees, normalDegree)
+		}
 	}
 	for _, kink := range s.kinks {
 		degrees = append(degrees, designDegree, int(math.Ceil(kink)))
@@ -129,7 +135,8 @@ const block = 128
 
 // Predict returns a row of outputs for each row of z, at the designs in the same
 // row of designs. That may list any number of designs, and the outputs follow in
-// their order. A row's result does not depend on the other rows.
+// their order. They are NaN where the model is expected to fail. A row's result does
+// not depend on the other rows.
 func (s *Surrogate) Predict(designs, z *mat.Dense) *mat.Dense {
 	return s.predict(designs.RawMatrix(), z.RawMatrix(), dense.Matrix{})
 }
@@ -150,6 +157,7 @@ func (s *Surrogate) predict(e, x, shared dense.Matrix) *mat.Dense {
 	out := dense.New(x.Rows, count*no)
 	degrees := make([]int, len(s.maxDegrees()))
 	s.poly.Degrees(degrees)
+	s.fence.Degrees(degrees)
 	table, terms := newTable(degrees, block), make([]float64, len(s.poly.Terms)*block)
 	latent := func(n int) dense.Matrix {
 		values := dense.View(len(s.poly.Terms), n, terms)
@@ -173,9 +181,13 @@ func (s *Surrogate) predict(e, x, shared dense.Matrix) *mat.Dense {
 		default:
 			for j := range count {
 				s.fillDesign(table, dense.Block(rows, 0, rows.Rows, j*ne, (j+1)*ne), n)
-				kernel.Mul(dense.Block(result, 0, n, j*no, (j+1)*no), latent(n), s.mix)
+				part := dense.Block(result, 0, n, j*no, (j+1)*no)
+				kernel.Mul(part, latent(n), s.mix)
+				s.ruleOut(part, table)
 			}
+			continue
 		}
+		s.ruleOut(result, table)
 	}
 	return dense.Gonum(out)
 }

@@ -34,7 +34,7 @@ func fit(t *testing.T, space Space, f model, n int) *Surrogate {
 			y = append(y, f(designs.RawRowView(i), z.RawRowView(i))...)
 		}
 	}
-	solves := Solves{designs, z, mat.NewDense(n, len(y)/n, y), slices.Repeat([]float64{1}, n), slices.Repeat([]float64{100}, len(y)/n)}
+	solves := Solves{Designs: designs, Parameters: z, Outputs: mat.NewDense(n, len(y)/n, y), RowScale: slices.Repeat([]float64{1}, n), ColumnScale: slices.Repeat([]float64{100}, len(y)/n)}
 	s, err := Fit(space, solves, nil)
 	if err != nil {
 		t.Fatal(err)
