@@ -140,3 +140,31 @@ func TestPrintedSwitchRunsThroughBlowUps(t *testing.T) {
 		t.Errorf("%+v, %+v, warnings %q", stage.Score, result.Cost, result.Warnings)
 	}
 }
+
+// The rate v·s/(K + s) is steep near s = 0, where a polynomial in s invents information.
+func TestSurrogateOfASaturatingRate(t *testing.T) {
+	heavy(t)
+	s := load(t, "nonlinear", "model.formula.d=3*e/(m+e)", "parameters.0.prior={loguniform: [0.002, 0.2]}", "observations.0.noise.sd=0.05", "method.surrogate=polynomial")
+	calls := count(s)
+	stage := run(t, s).Stages[0]
+	best, there := 0.0, 0.0
+	for _, e := range []float64{0.01, 0.02, 0.04, chosen(stage)[0]} {
+		c := scalar{nil, func(p float64) float64 { return 0.002 * math.Pow(100, p) }, func(m float64) float64 { return 3 * e / (m + e) / scalarDesign }, oed.Noise{SD: 0.05}}
+		m, w, _ := c.quadrature()
+		there = c.scores(m, w)[oed.D]
+		best = max(best, there)
+	}
+	if t.Logf("%v scores %.4f in %.4f, on %d solves", chosen(stage), there, *stage.Score.Interval, calls.Load()); best-there > 0.01 || !holds(stage.Score, there) || width(stage.Score) > 0.05 || calls.Load() > 1000 {
+		t.Errorf("the best scores %.4f", best)
+	}
+}
+
+// No polynomial follows sin(200·e), but at one design the model is a line.
+func TestScoreOutlivesAPoorSurrogate(t *testing.T) {
+	heavy(t)
+	e := evaluate(t, load(t, "nonlinear", "model.formula.d=m*sin(200*e)", "parameters.0.prior={normal: {mean: 0, sd: 1}}", "observations.0.noise.sd=0.1", "method.surrogate=polynomial"), []float64{0.4})
+	want := math.Log1p(math.Pow(math.Sin(80)/0.1, 2)) / 2
+	if got := e.Designs[0].Score; !holds(got, want) || width(got) > 0.05 || !strings.Contains(strings.Join(e.Warnings, ""), "surrogate is off") {
+		t.Errorf("%g in %v, want %g; warnings %q", got.Value, *got.Interval, want, e.Warnings)
+	}
+}

@@ -57,7 +57,7 @@ func layer(peak float64) *dirt.Layer {
 
 var (
 	twoLayer  = must(dirt.NewMap(0, 2, layer(2), layer(5)))
-	surrogate = must(polynomial.FromArrays([][]float64{{1, 0}, {0}, {1}, {0}, {1}, {0}, {3}, {2}, {1, 0, 1}, {4}}))
+	surrogate = must(polynomial.FromArrays([][]float64{{1, 0}, {0}, {1}, {0}, {1}, {0}, {3}, {2}, {1, 0, 1}, {4}, {16}}))
 	reduction = &forward.Reduction{Data: [][]float64{{1, 2}, {3}}}
 	layers    = shelf{twoLayer.Layers[0], twoLayer.Layers[1], surrogate, reduction}
 	request   = &oed.Request{

@@ -127,11 +127,7 @@ func (p *planner) scores(ctx context.Context, designs [][]float64) ([]ScoredDesi
 	if p.study.Method.Estimator == MapOnly {
 		return scored, nil
 	}
-	estimates, size, err := p.precise(ctx, designs, p.seed(seedScore), nil)
-	if err != nil {
-		return nil, err
-	}
-	effects, err := p.surrogateEffects(ctx, designs, estimates, size)
+	estimates, effects, err := p.focusedScores(ctx, designs)
 	if err != nil {
 		return nil, err
 	}

@@ -125,7 +125,6 @@ func (r *runner) solveRequest(b batch) *Request {
 	return &Request{Spec: Spec{Op: OpSolve}, Reduction: r.known.Reduction, Designs: r.training.space.Grid(), Rows: dense.Gonum(dense.Beside(b.designs, r.study.parameters(b.z)))}
 }
 
-// trainOn solves one batch a round, of which a part is held out to judge the fit.
 func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stage, before int) error {
 	if err := r.recall(ctx); err != nil {
 		return err
@@ -137,6 +136,12 @@ func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stag
 		}
 		budget = max(r.trainingBudget(before), MinSolves/2)
 	}
+	return r.improve(ctx, stage, budget)
+}
+
+// improve solves one batch a round, of which a part is held out to judge the fit.
+func (r *runner) improve(ctx context.Context, stage Stage, budget int) error {
+	t := &r.training
 	aim := min(aimedError, aimedNorm/math.Sqrt(float64(len(stage)*len(r.study.Observations))))
 	more := 0
 	if r.known.Surrogate == nil {
@@ -181,7 +186,7 @@ func (r *runner) trainOn(ctx context.Context, space polynomial.Space, stage Stag
 		break
 	}
 	if r.Fit.Error > poorSurrogate {
-		r.warn("the surrogate is off by %.2g noise standard deviations on held-out solves; raise method.max_solves", r.Fit.Error)
+		r.warn("the surrogate is off by %.2g noise standard deviations on held-out solves, so the design may be far from the best; raise method.max_solves", r.Fit.Error)
 	}
 	return nil
 }
@@ -208,6 +213,9 @@ func (r *runner) solveBatch(ctx context.Context, stage Stage, skip, fitted, held
 			u = (u + (1-math.Cos(math.Pi*u))/2) / 2
 			side := boxes[int(turn*float64(len(boxes)))][k]
 			dense.Row(b.designs, i)[k] = side.Low + u*(side.High-side.Low)
+			if s := r.known.Surrogate; s != nil {
+				dense.Row(b.designs, i)[k] = s.Spread(k, side.Low, side.High, u)
+			}
 		}
 	}
 	var err error

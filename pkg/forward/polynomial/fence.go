@@ -28,7 +28,7 @@ func (s *Surrogate) fitFence(solves Solves) {
 	for k := range s.kinks {
 		variables = append(variables, len(s.space.Flat)+2*k)
 	}
-	s.fence = sparse.Split(all.table(all.z.Rows), variables, slices.Concat(make([]bool, good.Rows), slices.Repeat([]bool{true}, failed.Rows)))
+	s.fence = sparse.Split(all.table(), variables, slices.Concat(make([]bool, good.Rows), slices.Repeat([]bool{true}, failed.Rows)))
 }
 
 // ruleOut writes NaN to the rows whose samples in the table lie beyond the fence.

@@ -51,14 +51,15 @@ func Fit(space Space, solves Solves, earlier *Surrogate) (*Surrogate, error) {
 		settings.Penalty = 3.5 // chance gains vary less over many outputs
 	}
 	if space.Nodes == 0 {
-		s.kinks = make([]float64, len(space.Low))
+		s.kinks, s.warps = make([]float64, len(space.Low)), make([]warp, len(space.Low))
 	}
 	if earlier != nil {
 		copy(s.kinks, earlier.kinks)
+		copy(s.warps, earlier.warps)
 		settings.Start = earlier.poly.Terms[1:]
 	}
-	f.findKinks()
-	s.poly = sparse.Fit(f.table(z.Rows), f.y, f.scale, settings)
+	f.shapeDesign()
+	s.poly = sparse.Fit(f.table(), f.y, f.scale, settings)
 	s.fitFence(solves)
 	return s, nil
 }
@@ -123,63 +124,10 @@ type fitting struct {
 	scale         []float64
 }
 
-// table returns every basis function at the first n solves.
-func (f fitting) table(n int) sparse.Table {
-	table := newTable(f.maxDegrees(), n)
-	f.fillParameters(table, dense.Block(f.z, 0, n, 0, f.z.Cols))
-	f.fillDesign(table, f.designs, n)
+// table returns every basis function at the solves.
+func (f fitting) table() sparse.Table {
+	table := newTable(f.maxDegrees(), f.z.Rows)
+	f.fillParameters(table, f.z)
+	f.fillDesign(table, f.designs, f.z.Rows)
 	return table
-}
-
-// findKinks looks in each design variable for a jump of the slope, where a
-// polynomial would converge slowly and round off an optimum. It keeps one that
-// cuts the error of a small fit to a third.
-func (f fitting) findKinks() {
-	n := min(f.z.Rows, 256)
-	if len(f.kinks) == 0 || n < 96 {
-		return
-	}
-	y, scale := dense.Stack(dense.Block(f.y, 0, f.y.Rows, 0, n)), f.scale[:n]
-	misfit := func() float64 {
-		table := f.table(n)
-		for k := range f.kinks {
-			table[len(f.space.Flat)+2*k].Rows = 6 // a high degree would mimic the kink
-		}
-		p := sparse.Fit(table, y, scale, sparse.Settings{MaxTerms: 32, Candidates: 100, Penalty: 5})
-		terms := dense.New(len(p.Terms), n)
-		for i, t := range p.Terms {
-			t.Eval(dense.Row(terms, i), table)
-		}
-		residual := dense.TMul(p.Coefficients, terms)
-		floats.Sub(residual.Data, y.Data)
-		for o := range residual.Rows {
-			floats.Mul(dense.Row(residual, o), scale)
-		}
-		return floats.Norm(residual.Data, 2)
-	}
-	for k := range f.kinks {
-		smooth := misfit()
-		if f.kinks[k] > 0 || smooth < 1e-3*floats.Norm(scale, 2) {
-			continue
-		}
-		best, least := 0.0, smooth
-		try := func(at float64) {
-			f.kinks[k] = at
-			if m := misfit(); m < least {
-				best, least = at, m
-			}
-		}
-		const places = 20
-		for j := 1; j < places; j++ {
-			try(float64(j) / places)
-		}
-		for step := 0.5 / places; step > 1e-5 && least < 0.8*smooth; step /= 2 {
-			centre := best
-			try(centre - step)
-			try(centre + step)
-		}
-		if f.kinks[k] = 0; least < smooth/3 {
-			f.kinks[k] = best
-		}
-	}
 }

@@ -44,6 +44,8 @@ type Surrogate struct {
 	// kinks holds, for each design variable, the place in (0, 1) where the
 	// model's slope jumps, or 0.
 	kinks []float64
+	// warps holds the warp of each design variable, after which the kinks are placed.
+	warps []warp
 	poly  sparse.Polynomial
 	// fence is positive where the model fails. It may have no terms.
 	fence sparse.Polynomial
@@ -117,7 +119,11 @@ func (s *Surrogate) fillDesign(table sparse.Table, designs dense.Matrix, n int) 
 	u := make([]float64, n)
 	for k, kink := range s.kinks {
 		for i := range u {
-			u[i] = s.space.unit(k, dense.Row(designs, i%designs.Rows)[k])
+			if i < designs.Rows {
+				u[i] = s.warps[k].apply(s.space.unit(k, dense.Row(designs, i)[k]))
+			} else {
+				u[i] = u[0]
+			}
 		}
 		at := len(s.space.Flat) + 2*k
 		sparse.Legendre(table[at], u)
