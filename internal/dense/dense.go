@@ -3,11 +3,7 @@
 package dense
 
 import (
-	"math"
-	"math/rand/v2"
-
 	"gonum.org/v1/gonum/blas"
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonde-oed/sonde/internal/kernel"
@@ -185,83 +181,4 @@ func Finite(x []float64) bool {
 		}
 	}
 	return true
-}
-
-// Eigen returns the eigenvalues of the symmetric matrix a, largest first, and
-// its eigenvectors as columns. Both are zero if a is not finite.
-func Eigen(a Matrix) (values []float64, v Matrix) {
-	n := a.Cols
-	values, v = make([]float64, n), New(n, n)
-	var eig mat.EigenSym
-	if !Finite(a.Data) || !eig.Factorize(mat.NewSymDense(n, a.Data), true) {
-		return values, v
-	}
-	var vectors mat.Dense
-	eig.VectorsTo(&vectors)
-	for j, lambda := range eig.Values(nil) {
-		values[n-1-j] = lambda
-		for i := range n {
-			v.Data[i*n+n-1-j] = vectors.At(i, j)
-		}
-	}
-	return values, v
-}
-
-// Singular returns the singular values of a, largest first, and its right
-// singular vectors as columns. It works on aᵀa, which is fast for a tall matrix,
-// so values below 1e-7 of the largest are noise.
-func Singular(a Matrix) (values []float64, v Matrix) {
-	values, v = Eigen(TMul(a, a))
-	for j, lambda := range values {
-		values[j] = math.Sqrt(max(lambda, 0))
-	}
-	return values, v
-}
-
-// Truncate returns the least rank whose discarded singular values have at most
-// the given norm.
-func Truncate(values []float64, norm float64) int {
-	r, tail := len(values), 0.0
-	for ; r > 0; r-- {
-		if tail += values[r-1] * values[r-1]; tail > norm*norm {
-			break
-		}
-	}
-	return r
-}
-
-// Weights turns logarithms of importance weights into weights that sum to 1.
-// It also returns the logarithm of their mean, and their effective number, which
-// is 0 if all vanish.
-func Weights(logW []float64) (w []float64, logMean, ess float64) {
-	w = make([]float64, len(logW))
-	top := floats.Max(logW)
-	if math.IsInf(top, -1) {
-		return w, top, 0
-	}
-	for i, l := range logW {
-		w[i] = math.Exp(l - top)
-	}
-	sum := floats.Sum(w)
-	floats.Scale(1/sum, w)
-	return w, top + math.Log(sum/float64(len(w))), 1 / floats.Dot(w, w)
-}
-
-// Resample returns n indices that follow the weights, which sum to 1, by
-// systematic resampling. It takes the points in a fixed shuffled order, because
-// every k-th point of a quasi-random sequence is not a fair sample.
-func Resample(w []float64, n int) []int {
-	picks := make([]int, 0, n)
-	sum := 0.0
-	for _, i := range rand.New(rand.NewPCG(1, 1)).Perm(len(w)) {
-		for sum += w[i] * float64(n); len(picks) < n && float64(len(picks))+0.5 < sum; {
-			picks = append(picks, i)
-		}
-	}
-	return picks
-}
-
-// LogNormal returns the standard normal log density of the vector z.
-func LogNormal(z []float64) float64 {
-	return -(floats.Dot(z, z) + float64(len(z))*math.Log(2*math.Pi)) / 2
 }

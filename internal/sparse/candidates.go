@@ -94,15 +94,19 @@ func (f *fitter) shortlist() []Term {
 	terms := f.neighbours()
 	match, order := make([]float64, len(terms)), make([]int, len(terms))
 	const block = 12
-	work := make([]float64, block*len(f.scale))
-	for start := 0; start < len(terms); start += block {
-		a := f.rows(terms[start:min(start+block, len(terms))], work)
-		corr := dense.MulT(a, f.residual)
-		for i := range a.Rows {
-			row, c := dense.Row(a, i), dense.Row(corr, i)
-			match[start+i], order[start+i] = kernel.Dot(c, c)/(kernel.Dot(row, row)+1e-300), start+i
+	dense.InParts(len(terms), f.worthACore(f.residual.Rows), func(from, to int) {
+		work := getWork(block * len(f.scale))
+		defer works.Put(work)
+		for start := from; start < to; start += block {
+			a := dense.View(min(block, to-start), len(f.scale), *work)
+			f.fill(a, terms[start:])
+			corr := dense.MulT(a, f.residual)
+			for i := range a.Rows {
+				row, c := dense.Row(a, i), dense.Row(corr, i)
+				match[start+i], order[start+i] = kernel.Dot(c, c)/(kernel.Dot(row, row)+1e-300), start+i
+			}
 		}
-	}
+	})
 	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(match[j], match[i]) })
 	list := make([]Term, min(len(terms), 16+len(f.terms)/2))
 	for i := range list {

@@ -3,6 +3,7 @@ package sparse
 import (
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
@@ -56,16 +57,28 @@ type fitter struct {
 	floor    float64 // gains below this are rounding
 }
 
-// rows returns the scaled values of the terms, in work if it is large enough.
-func (f *fitter) rows(terms []Term, work []float64) dense.Matrix {
-	n := len(f.scale)
-	a := dense.View(len(terms), n, slices.Grow(work[:0], len(terms)*n))
-	for i, t := range terms {
+// works holds memory for the values of terms, which is too large to clear each time.
+var works sync.Pool
+
+func getWork(n int) *[]float64 {
+	work, ok := works.Get().(*[]float64)
+	if !ok || len(*work) < n {
+		work = new(make([]float64, n))
+	}
+	return work
+}
+
+// worthACore returns the number of terms that repay a goroutine, if each is multiplied by
+// so many rows.
+func (f *fitter) worthACore(rows int) int { return 1 + (1<<19)/(len(f.scale)*(rows+8)) }
+
+// fill writes the scaled values of the first terms to the rows of a.
+func (f *fitter) fill(a dense.Matrix, terms []Term) {
+	for i := range a.Rows {
 		row := dense.Row(a, i)
-		t.Eval(row, f.table)
+		terms[i].Eval(row, f.table)
 		kernel.Product(row, row, f.scale)
 	}
-	return a
 }
 
 // admit adds those of the terms that pay their penalty, best first, and reports
@@ -74,20 +87,25 @@ func (f *fitter) admit(terms []Term, penalty float64) bool {
 	if len(terms) == 0 {
 		return false
 	}
-	a := f.rows(terms, nil)
-	size := make([]float64, a.Rows)
-	for i := range size {
-		size[i] = kernel.Dot(dense.Row(a, i), dense.Row(a, i))
-	}
-	old := dense.New(a.Rows, f.basis.Rows)
-	if f.basis.Rows > 0 {
-		old = dense.MulT(a, f.basis)
-		kernel.Gemm(blas.NoTrans, blas.NoTrans, -1, old, f.basis, 1, a)
-	}
+	work := getWork(len(terms) * len(f.scale))
+	defer works.Put(work)
+	a, size, old := dense.View(len(terms), len(f.scale), *work), make([]float64, len(terms)), dense.New(len(terms), f.basis.Rows)
+	dense.InParts(a.Rows, f.worthACore(2*f.basis.Rows), func(from, to int) {
+		some, known := dense.Rows(a, from, to), dense.Rows(old, from, to)
+		f.fill(some, terms[from:])
+		kernel.RowDots(size[from:to], some, some)
+		if f.basis.Rows > 0 {
+			kernel.Gemm(blas.NoTrans, blas.Trans, 1, some, f.basis, 0, known)
+			kernel.Gemm(blas.NoTrans, blas.NoTrans, -1, known, f.basis, 1, some)
+		}
+	})
 
 	// Forward selection is a Cholesky factorisation of the Gram matrix, pivoted
 	// by gain. mix follows it, to give the new basis rows in terms of a.
-	gram, corr, mix := dense.MulT(a, a), dense.MulT(a, f.residual), dense.New(a.Rows, a.Rows)
+	gram, corr, mix := dense.New(a.Rows, a.Rows), dense.MulT(a, f.residual), dense.New(a.Rows, a.Rows)
+	dense.InParts(a.Rows, f.worthACore(a.Rows), func(from, to int) {
+		kernel.Gemm(blas.NoTrans, blas.Trans, 1, dense.Rows(a, from, to), a, 0, dense.Rows(gram, from, to))
+	})
 	for i := range a.Rows {
 		dense.Row(mix, i)[i] = 1
 	}
@@ -127,9 +145,11 @@ func (f *fitter) admit(terms []Term, penalty float64) bool {
 	if len(columns) == 0 {
 		return false
 	}
-	fresh := dense.Mul(dense.Stack(mixes...), a)
+	known := len(f.basis.Data)
+	f.basis = dense.View(len(f.terms), a.Cols, slices.Grow(f.basis.Data, len(mixes)*a.Cols))
+	fresh := dense.View(len(mixes), a.Cols, f.basis.Data[known:])
+	kernel.Mul(fresh, dense.Stack(mixes...), a)
 	kernel.Gemm(blas.Trans, blas.NoTrans, -1, dense.Stack(along...), fresh, 1, f.residual)
-	f.basis = dense.View(len(f.terms), a.Cols, append(f.basis.Data, fresh.Data...))
 	return true
 }
 

@@ -2,7 +2,6 @@ package cross
 
 import (
 	"math"
-	"sort"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/interp"
@@ -18,7 +17,10 @@ type Grid []float64
 // Locate returns the cell j and the fraction t such that a function with nodal
 // values v is (1-t) v[j] + t v[j+1] at x.
 func (g Grid) Locate(x float64) (j int, t float64) {
-	j = min(max(sort.SearchFloat64s(g, x)-1, 0), len(g)-2)
+	for span := len(g) - 1; span > 1; span -= span / 2 {
+		// The sign of the difference spares a branch that cannot be predicted.
+		j += span / 2 & int(int64(math.Float64bits(g[j+span/2]-x))>>63)
+	}
 	return j, min(max((x-g[j])/(g[j+1]-g[j]), 0), 1)
 }
 

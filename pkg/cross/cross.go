@@ -202,17 +202,18 @@ func (c *crosser) inherit() {
 	c.last = c.Start
 	c.measure()
 	worst := c.worstPoints()
-	check := bond{points: c.Check.Points.RawMatrix(), frame: ones(len(worst))}
 	for k := len(c.bases) - 1; k > 0; k-- {
 		core := c.Start[k].transposed()
-		check.frame = core.apply(check.frame, dense.Column(check.points, k))
-		c.bonds[k] = c.bonds[k+1].extend(k, core, check, worst)
+		worst.frame = core.apply(worst.frame, dense.Column(worst.points, k))
+		c.bonds[k] = c.bonds[k+1].extend(k, core, worst)
 	}
 }
 
 // measure returns the relative error of the last train, and keeps its misfit.
 func (c *crosser) measure() float64 {
-	c.misfit = c.last.Eval(c.Check.Points)
+	points := c.Check.Points.RawMatrix()
+	c.misfit = make([]float64, points.Rows)
+	dense.InParts(points.Rows, 512, func(from, to int) { copy(c.misfit[from:], c.last.Eval(dense.Gonum(dense.Rows(points, from, to)))) })
 	var miss, norm float64
 	for i, v := range c.Check.Values {
 		w, r := c.Check.Weights[i], c.misfit[i]-v

@@ -1,10 +1,8 @@
 package cross
 
 import (
-	"cmp"
 	"context"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
@@ -53,8 +51,6 @@ func (b bond) fit() dense.Matrix {
 // It is written for a sweep to the right; one to the left makes transposed cores.
 func (c *crosser) sweep(ctx context.Context, limit int) error {
 	train := make(Train, len(c.bases))
-	check := c.Check.Points.RawMatrix()
-	checkFrame := ones(check.Rows)
 	worst := c.worstPoints()
 	for step := range c.bases {
 		k, behind, ahead := c.place(step)
@@ -77,8 +73,8 @@ func (c *crosser) sweep(ctx context.Context, limit int) error {
 			floats.Scale(1/w, core.at(j).Data)
 		}
 		if !last {
-			checkFrame = core.apply(checkFrame, dense.Column(check, k))
-			c.bonds[ahead] = c.bonds[behind].extend(k, core, bond{points: check, frame: checkFrame}, worst)
+			worst.frame = core.apply(worst.frame, dense.Column(worst.points, k))
+			c.bonds[ahead] = c.bonds[behind].extend(k, core, worst)
 		}
 		if train[k] = core; c.backward {
 			train[k] = core.transposed()
@@ -92,16 +88,13 @@ func (c *crosser) sweep(ctx context.Context, limit int) error {
 	return nil
 }
 
-// worstPoints orders the check points by falling misfit.
-func (c *crosser) worstPoints() []int {
-	order := make([]int, len(c.Check.Values))
-	for i := range order {
-		order[i] = i
+// worstPoints returns the check points of greatest misfit, as many as a bond may take.
+func (c *crosser) worstPoints() bond {
+	if c.misfit == nil {
+		c.misfit = make([]float64, len(c.Check.Values))
 	}
-	if c.misfit != nil {
-		slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(c.misfit[j], c.misfit[i]) })
-	}
-	return order
+	worst := dense.Largest(c.misfit, 1+setSize(max(c.MaxRank, c.last.Rank()))/10)
+	return bond{points: dense.Pick(c.Check.Points.RawMatrix(), worst), frame: ones(len(worst))}
 }
 
 // fibres lists the points (behind, node, ahead) around variable k, the last
@@ -109,20 +102,21 @@ func (c *crosser) worstPoints() []int {
 func (c *crosser) fibres(k int, behind, ahead bond) dense.Matrix {
 	nodes := c.bases[k].nodes
 	x := dense.New(behind.points.Rows*len(nodes)*ahead.points.Rows, len(c.bases))
-	at := 0
+	// Each run over the points ahead differs from them only behind and at k.
+	from, to, run := 0, k, dense.Stack(ahead.points)
+	if c.backward {
+		from, to = k+1, x.Cols
+	}
+	rest := x.Data
 	for i := range behind.points.Rows {
+		for j := range run.Rows {
+			copy(dense.Row(run, j)[from:to], dense.Row(behind.points, i)[from:to])
+		}
 		for _, node := range nodes {
-			for j := range ahead.points.Rows {
-				left, right := dense.Row(behind.points, i), dense.Row(ahead.points, j)
-				if c.backward {
-					left, right = right, left
-				}
-				row := dense.Row(x, at)
-				copy(row, left[:k])
-				row[k] = node
-				copy(row[k+1:], right[k+1:])
-				at++
+			for j := range run.Rows {
+				run.Data[j*run.Stride+k] = node
 			}
+			rest = rest[copy(rest, run.Data):]
 		}
 	}
 	return x
@@ -193,7 +187,7 @@ func leading(a dense.Matrix, norm float64, limit int) dense.Matrix {
 // extend returns the bond past the core of variable k. Most of its points join
 // one of b's to a node, chosen by maxvol on rows weighted by their mass. The rest
 // are the check points where the last sweep did worst.
-func (b bond) extend(k int, core Core, check bond, worst []int) bond {
+func (b bond) extend(k int, core Core, worst bond) bond {
 	m := b.points.Rows
 	frames := dense.New(len(core.Grid)*m, core.Right)
 	weighted := dense.New(frames.Rows, frames.Cols)
@@ -207,8 +201,8 @@ func (b bond) extend(k int, core Core, check bond, worst []int) bond {
 		}
 	}
 	size := setSize(core.Right)
-	worst = worst[:min(len(worst), 1+size/10)]
-	rows := maxvol(weighted, size-len(worst))
+	extra := min(worst.points.Rows, 1+size/10)
+	rows := maxvol(weighted, size-extra)
 
 	next := bond{points: dense.New(len(rows), b.points.Cols), frame: dense.Pick(frames, rows)}
 	typical := 0.0
@@ -219,12 +213,12 @@ func (b bond) extend(k int, core Core, check bond, worst []int) bond {
 		next.weights = append(next.weights, weights[at])
 		typical += floats.Norm(dense.Row(weighted, at), 2) / float64(len(rows))
 	}
-	next.points = dense.Stack(next.points, dense.Pick(check.points, worst))
-	next.frame = dense.Stack(next.frame, dense.Pick(check.frame, worst))
+	next.points = dense.Stack(next.points, dense.Rows(worst.points, 0, extra))
+	next.frame = dense.Stack(next.frame, dense.Rows(worst.frame, 0, extra))
 	top := floats.Max(next.weights)
-	for _, i := range worst {
+	for i := range extra {
 		// They are not typical, so they count for less than the others.
-		next.weights = append(next.weights, 0.3*min(top, typical/(floats.Norm(dense.Row(check.frame, i), 2)+1e-300)))
+		next.weights = append(next.weights, 0.3*min(top, typical/(floats.Norm(dense.Row(worst.frame, i), 2)+1e-300)))
 	}
 	floats.Scale(1/top, next.weights)
 	return next

@@ -41,7 +41,13 @@ func (b *builder) compare(ctx context.Context, m *Map, s Sample, beta float64, l
 func rootRatio(logRatio []float64, shift float64) []float64 {
 	f := make([]float64, len(logRatio))
 	for i, l := range logRatio {
-		f[i] = math.Exp(min((l-shift)/2, 4))
+		f[i] = min((l-shift)/2, 4)
+	}
+	kernel.Exp(f, f)
+	for i, v := range f {
+		if v < 1e-100 { // its square would be subnormal, and slow
+			f[i] = 0
+		}
 	}
 	return f
 }
@@ -71,6 +77,27 @@ func bases(m *Map, nodes int, tolerance float64) []cross.Basis {
 	return append(bases, slices.Repeat([]cross.Basis{cross.Gaussian(nodes, reach)}, m.Dim)...)
 }
 
+// toReference takes the free variables from the unit cube to standard normal coordinates.
+func toReference(dst, u dense.Matrix, given int) {
+	for first := 0; first < u.Rows; first += block {
+		z := dense.Rows(dst, first, min(first+block, u.Rows))
+		for i := range z.Rows {
+			for k, v := range dense.Row(u, first+i) {
+				if v < 1e-15 {
+					v = 1e-15
+				} else if v > 1-1e-15 {
+					v = 1 - 1e-15
+				}
+				z.Data[i*z.Stride+k] = v
+			}
+		}
+		kernel.NormalQuantile(z.Data, z.Data)
+		for i := 0; given > 0 && i < z.Rows; i++ {
+			copy(dense.Row(z, i), dense.Row(u, first+i)[:given])
+		}
+	}
+}
+
 // correct fits a train to the ratio between the target and m. It returns nil if
 // the budget buys none that beats the identity.
 func (b *builder) correct(ctx context.Context, m *Map, beta float64, c comparison, tolerance float64, budget int) (*squared, error) {
@@ -79,15 +106,11 @@ func (b *builder) correct(ctx context.Context, m *Map, beta float64, c compariso
 	}
 	shift := logMassRatio(c.ratioP, c.ratioQ)
 	f := func(ctx context.Context, u *mat.Dense) ([]float64, error) {
-		reference := dense.Stack(u.RawMatrix())
-		all := slices.Clone(reference.Data)
-		for i, v := range all {
-			all[i] = min(max(v, 1e-15), 1-1e-15)
-		}
-		kernel.NormalQuantile(all, all)
-		for i := range reference.Rows {
-			copy(dense.Row(reference, i)[m.Given:], all[i*reference.Cols+m.Given:])
-		}
+		points := u.RawMatrix()
+		reference := dense.New(points.Rows, points.Cols)
+		dense.InParts(points.Rows, 8*block, func(from, to int) {
+			toReference(dense.Rows(reference, from, to), dense.Rows(points, from, to), m.Given)
+		})
 		logRatio, err := b.target.LogRatio(ctx, m, beta, dense.Gonum(reference))
 		return rootRatio(logRatio, shift), err
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/sonde-oed/sonde/internal/dense"
+	"github.com/sonde-oed/sonde/internal/kernel"
 )
 
 // Hellinger estimates the distance H between two densities p and q, where
@@ -39,10 +40,15 @@ func logMassRatio(onP, onQ []float64) float64 {
 	if low > high {
 		return 0
 	}
+	work := make([]float64, max(len(onP), len(onQ)))
 	share := func(logRatios []float64, shift, sign float64) float64 {
-		sum := 0.0
-		for _, l := range logRatios {
-			sum += 1 / (1 + math.Exp(sign*(l-shift)))
+		odds, sum := work[:len(logRatios)], 0.0
+		for i, l := range logRatios {
+			odds[i] = sign * (l - shift)
+		}
+		kernel.Exp(odds, odds)
+		for _, o := range odds {
+			sum += 1 / (1 + o)
 		}
 		return sum / float64(len(logRatios))
 	}

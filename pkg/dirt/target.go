@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sonde-oed/sonde/internal/dense"
@@ -24,7 +25,8 @@ type Target interface {
 // A Sample stands for a target at every temperature.
 type Sample interface {
 	// At returns points, log p_β at each, and the logarithms of their importance
-	// weights. The weights are nil if the points are exact draws from p_β.
+	// weights. The weights are nil if the points are exact draws from p_β. It may be
+	// called concurrently.
 	At(beta float64) (x *mat.Dense, logDensity, logWeight []float64)
 	// Gentle returns a β at which p_β is not yet sharp. It is asked only of exact
 	// samples.
@@ -93,7 +95,7 @@ func cloudAt(s Sample, beta float64, limit int) cloud {
 	x := dense.Raw(points)
 	if logWeight == nil {
 		n := min(limit, x.Rows)
-		return cloud{x: dense.Block(x, 0, n, 0, x.Cols), logDensity: logDensity[:n], ess: float64(n)}
+		return cloud{x: dense.Rows(x, 0, n), logDensity: logDensity[:n], ess: float64(n)}
 	}
 	w, logMass, ess := dense.Weights(logWeight)
 	picks := dense.Resample(w, min(limit, x.Rows, int(math.Ceil(3*ess))))
@@ -102,9 +104,11 @@ func cloudAt(s Sample, beta float64, limit int) cloud {
 
 // pullBack returns the cloud's points in the reference of m, and log p - log q.
 func (c cloud) pullBack(m *Map) (reference dense.Matrix, logRatio []float64) {
-	p := m.pass(c.x, m.Dim)
-	for i, logQ := range p.logLeading {
-		p.logLeading[i] = c.logDensity[i] - logQ
-	}
-	return p.out, p.logLeading
+	reference, logRatio = dense.New(c.x.Rows, c.x.Cols), make([]float64, c.x.Rows)
+	dense.InParts(c.x.Rows, block, func(from, to int) {
+		p := m.pass(dense.Rows(c.x, from, to), m.Dim)
+		copy(reference.Data[from*reference.Cols:], p.out.Data)
+		floats.SubTo(logRatio[from:to], c.logDensity[from:to], p.logLeading)
+	})
+	return reference, logRatio
 }

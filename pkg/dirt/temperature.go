@@ -2,6 +2,7 @@ package dirt
 
 import (
 	"math"
+	"slices"
 
 	"github.com/sonde-oed/sonde/internal/dense"
 )
@@ -69,10 +70,18 @@ func (b *builder) trial(beta float64) float64 {
 // a sharp target is too rough for a train.
 func (b *builder) firstBeta() float64 {
 	gentle := min(b.fit.Gentle(), 1)
+	var betas []float64
 	for beta, step := 1.0, max(4, math.Pow(gentle, -0.25)); beta > 2*gentle; beta /= step {
-		if b.trial(beta) < nearlyExact {
-			return beta
+		betas = append(betas, beta)
+	}
+	fits := make([]bool, len(betas))
+	dense.InParts(len(betas), 1, func(from, to int) {
+		for i := from; i < to && !slices.Contains(fits[from:i], true); i++ {
+			fits[i] = b.trial(betas[i]) < nearlyExact
 		}
+	})
+	if i := slices.Index(fits, true); i >= 0 {
+		return betas[i]
 	}
 	if gentle > 0.5 {
 		return 1

@@ -38,7 +38,7 @@ func (b bracket) numbers() []float64 { return []float64{b.value, b.lower, b.uppe
 // differences are precise.
 func (s *scene) scoreRow(row []float64) dense.Matrix {
 	seed, first, all := uint64(row[0]), int(row[1]), s.req.Designs.RawMatrix()
-	designs := dense.Stack(dense.Block(all, first, min(first+s.req.Chunk, all.Rows), 0, all.Cols))
+	designs := dense.Stack(dense.Rows(all, first, min(first+s.req.Chunk, all.Rows)))
 	var estimate func(i int) (pool, helped bracket)
 	if s.req.Estimator == MapOnly {
 		newEstimator := s.mapD

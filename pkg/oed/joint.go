@@ -62,12 +62,12 @@ type jointSample struct {
 
 // At implements dirt.Sample.
 func (s *jointSample) At(beta float64) (x *mat.Dense, logDensity, logWeight []float64) {
-	data, logBeta := dense.New(s.z.Rows, s.predicted.Cols), math.Log(beta)
+	data, logBeta, l := dense.New(s.z.Rows, s.predicted.Cols), math.Log(beta), s.Problem.likelihood()
 	logDensity = make([]float64, data.Rows)
 	for i := range logDensity {
 		d, design, g := dense.Row(data, i), dense.Row(s.designs, i), dense.Row(s.predicted, i)
-		s.simulate(d, design, g, dense.Row(s.eps, i), 1/math.Sqrt(beta))
-		logDensity[i] = s.logPrior[i] + s.tempered(d, design, g, beta, logBeta)
+		l.simulate(d, design, g, dense.Row(s.eps, i), 1/math.Sqrt(beta))
+		logDensity[i] = s.logPrior[i] + l.tempered(d, design, g, beta, logBeta)
 	}
 	return dense.Gonum(dense.Beside(s.u, data, s.z)), logDensity, nil
 }

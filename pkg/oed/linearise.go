@@ -48,7 +48,7 @@ func (p *peak) solve(t blas.Transpose, x []float64) {
 func (p *peak) try(x []float64, residuals dense.Matrix) bool {
 	r, n := dense.Row(residuals, 0), len(x)
 	energy := (floats.Dot(r, r) + floats.Dot(x, x)) / 2
-	slopes := dense.Block(residuals, 1, n+1, 0, residuals.Cols)
+	slopes := dense.Rows(residuals, 1, n+1)
 	for k := range n {
 		row := dense.Row(slopes, k)
 		floats.ScaleTo(row, 1/nudge, floats.SubTo(row, r, row))
@@ -103,7 +103,7 @@ func (n *nest) findPeaks(starts, data dense.Matrix) []peak {
 		predicted, first := n.predictAt(n.design, n.draw(points).z), -(np + 1)
 		active = slices.DeleteFunc(active, func(j int) bool {
 			first += np + 1
-			rows := dense.Block(predicted, first, first+np+1, 0, predicted.Cols)
+			rows := dense.Rows(predicted, first, first+np+1)
 			centre := slices.Clone(dense.Row(rows, 0))
 			for k := range rows.Rows {
 				row := dense.Row(rows, k)

@@ -87,14 +87,17 @@ func (m *mixture) logOdds(x []float64, inner, pool int) float64 {
 	return m.logDensity(x) - dense.LogNormal(x) + math.Log(float64(inner)/float64(pool))
 }
 
+// logShare returns the logarithm of the part of a point that counts for the mixture.
+func logShare(logOdds float64) float64 { return -softPlus(-2 * (logOdds + 1)) }
+
 // softPlus is log(1 + eˣ).
 func softPlus(x float64) float64 { return max(x, 0) + math.Log1p(math.Exp(-math.Abs(x))) }
 
 // mixtureBrackets returns the brackets of some outer samples, each from inner samples
 // around the peaks of its posterior and from the pool, whose sums are given.
 //
-// The two are weighed by the balance heuristic: a point counts for either source by the
-// odds that it came from there. So the pool covers what the peaks miss.
+// A point counts for either source by a power of the odds that it came from there. So the
+// pool covers what the peaks miss, and adds little noise where they miss nothing.
 func (n *nest) mixtureBrackets(outer []int, data dense.Matrix, own []float64, t table, poolSums [2]dense.Matrix) []bracket {
 	inner, pool, np := n.req.Inner, n.req.Pool, n.v.Cols
 	data, each := dense.Pick(data, outer), climbs(inner)
@@ -106,7 +109,8 @@ func (n *nest) mixtureBrackets(outer []int, data dense.Matrix, own []float64, t 
 		for at := j * inner; at < (j+1)*inner; at++ {
 			row := dense.Row(x, at)
 			mixtures[j].draw(row[:np], normalCDF(row[np]))
-			logRatio[at] = -softPlus(mixtures[j].logOdds(row[:np], inner, pool))
+			odds := mixtures[j].logOdds(row[:np], inner, pool)
+			logRatio[at] = logShare(odds) - odds
 		}
 	}
 	near := n.innerSums(n.draw(dense.Stack(dense.Block(x, 0, x.Rows, 0, np))), logRatio, data, pick(own, outer))
@@ -124,8 +128,8 @@ func (n *nest) mixtureBrackets(outer []int, data dense.Matrix, own []float64, t 
 	n.heavyInPool(t, pick(outer, reached), floors, func(k, particle int, logWeight float64) {
 		j := reached[k]
 		sums := dense.Row(far[min(particle/(pool/2), 1)], j)
-		logShare := -softPlus(-mixtures[j].logOdds(dense.Row(n.reference, n.outer+particle), inner, pool))
-		floats.AddScaled(sums, -math.Exp(min(logWeight+logShare, 700)), dense.Row(n.moments, n.outer+particle))
+		odds := mixtures[j].logOdds(dense.Row(n.reference, n.outer+particle), inner, pool)
+		floats.AddScaled(sums, -math.Exp(min(logWeight+logShare(odds), 700)), dense.Row(n.moments, n.outer+particle))
 		if !(sums[0] > 0) { // rounding
 			clear(sums)
 		}
@@ -133,11 +137,11 @@ func (n *nest) mixtureBrackets(outer []int, data dense.Matrix, own []float64, t 
 
 	brackets := make([]bracket, len(outer))
 	for j, i := range outer {
-		// Counted in, the outer sample takes the place of a sample of either source, by its odds.
+		// Counted in, the outer sample takes the place of a sample of either source, by its share.
 		odds := mixtures[j].logOdds(dense.Row(n.reference, i), inner, pool)
-		share, nearShare := logistic(odds), total(near, j)/(total(near, j)+total(far, j))
+		share, nearShare := math.Exp(logShare(odds)), total(near, j)/(total(near, j)+total(far, j))
 		diluted := -math.Log1p(-share*nearShare/float64(inner) - (1-share)*(1-nearShare)/float64(pool))
-		logOwn := n.logWeight[i] - softPlus(odds) + math.Log(share*math.Exp(-n.logStretch[i])+1-share) + diluted
+		logOwn := n.logWeight[i] + diluted + floats.LogSumExp([]float64{2*logShare(odds) - odds - n.logStretch[i], 2 * math.Log1p(-share)})
 		a, b := dense.Row(near[0], j), dense.Row(near[1], j)
 		floats.Add(a, dense.Row(far[0], j))
 		floats.Add(b, dense.Row(far[1], j))

@@ -201,9 +201,6 @@ func (n *nest) bracket(i int, a, b []float64, inner int, logOwn, diluted float64
 	variance = max(variance, 0)
 	c.lower = (1 - share) * (variance + share*miss)
 	c.upper = c.lower + miss*share*(2-share)
-	// Inner samples that the outer one outweighs may lie anywhere, unless they are at peaks.
-	if c.value = variance + halves*(a[0]/sum)*(b[0]/sum); !n.req.Linearised {
-		c.value = (1-share)*c.value + share*c.lower
-	}
+	c.value = (1-share)*(variance+halves*(a[0]/sum)*(b[0]/sum)) + share*c.lower
 	return c
 }

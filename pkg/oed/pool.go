@@ -3,7 +3,6 @@ package oed
 import (
 	"math"
 	"slices"
-	"sort"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
@@ -48,7 +47,7 @@ func (n *nest) heavyInPool(t table, outer []int, floors []float64, visit func(j,
 	for first := 0; first < n.req.Pool && len(outer) > 0; first += tileOuter {
 		last := min(first+tileOuter, n.req.Pool)
 		tile := dense.View(len(outer), last-first, work)
-		kernel.Gemm(blas.NoTrans, blas.Trans, 1, columns, dense.Block(t.left, first, last, 0, t.left.Cols), 0, tile)
+		kernel.Gemm(blas.NoTrans, blas.Trans, 1, columns, dense.Rows(t.left, first, last), 0, tile)
 		for j, floor := range floors {
 			for k, l := range dense.Row(tile, j) {
 				if l > floor {
@@ -62,10 +61,10 @@ func (n *nest) heavyInPool(t table, outer []int, floors []float64, visit func(j,
 // starts returns, for each of some outer samples in turn, k particles of the pilot pool
 // from which to climb: the heaviest, and then heavy ones that lie far apart.
 func (n *nest) starts(t table, outer []int, k int) (starts []int) {
-	logWeights := dense.MulT(t.columns(outer), dense.Block(t.left, n.req.Pool, t.left.Rows, 0, t.left.Cols))
+	logWeights := dense.MulT(t.columns(outer), dense.Rows(t.left, n.req.Pool, t.left.Rows))
 	first := n.outer + n.req.Pool
 	for j := range outer {
-		heavy := largest(dense.Row(logWeights, j), 4*k-3)
+		heavy := dense.Largest(dense.Row(logWeights, j), 4*k-3)
 		apart := slices.Repeat([]float64{math.Inf(1)}, len(heavy))
 		for range k {
 			start := first + heavy[floats.MaxIdx(apart)]
@@ -82,25 +81,11 @@ func (n *nest) starts(t table, outer []int, k int) (starts []int) {
 	return starts
 }
 
-// largest returns the places of the k largest entries, the largest first.
-func largest(x []float64, k int) []int {
-	places, least := make([]int, 0, k+1), math.Inf(-1)
-	for i, v := range x {
-		if v > least || len(places) < k {
-			at := sort.Search(len(places), func(j int) bool { return x[places[j]] < v })
-			if places = slices.Insert(places, at, i); len(places) >= k {
-				places, least = places[:k], x[places[k-1]]
-			}
-		}
-	}
-	return places
-}
-
 // poolSums returns, with a row for each outer sample, the weighted sums of the
 // moments over each half of the pool, and its effective sample size in the pilot pool.
 func (n *nest) poolSums(t table) (a, b dense.Matrix, pilotSize []float64) {
 	left, right := t.left, t.right
-	moments := dense.Block(n.moments, n.outer, n.moments.Rows, 0, n.moments.Cols)
+	moments := dense.Rows(n.moments, n.outer, n.moments.Rows)
 	work := make([]float64, tileInner*tileOuter)
 	// add sums the first q moments over particles from to to, and if squares is
 	// not empty the squared weights too.
@@ -111,7 +96,7 @@ func (n *nest) poolSums(t table) (a, b dense.Matrix, pilotSize []float64) {
 			for j := from; j < to; j += tileInner {
 				last := min(j+tileInner, to)
 				tile, m := dense.View(last-j, end-i, work), dense.Block(moments, j, last, 0, q)
-				kernel.Mul(tile, dense.Block(left, j, last, 0, left.Cols), dense.Block(right, 0, right.Rows, i, end))
+				kernel.Mul(tile, dense.Rows(left, j, last), dense.Block(right, 0, right.Rows, i, end))
 				kernel.Exp(tile.Data, tile.Data)
 				kernel.Gemm(blas.Trans, blas.NoTrans, 1, m, tile, 1, dense.Block(sums, 0, q, i, end))
 				if squares.Rows > 0 {

@@ -42,7 +42,7 @@ func (s *solver) solveAll(designs, params dense.Matrix) dense.Matrix {
 	for first := 0; first < params.Rows; first += rowsAtOnce {
 		last := min(first+rowsAtOnce, params.Rows)
 		for k := range out.Cols / no {
-			e, m, o := dense.Stack(dense.Block(designs, first, last, k*ne, (k+1)*ne)), dense.Block(params, first, last, 0, params.Cols), dense.Block(out, first, last, k*no, (k+1)*no)
+			e, m, o := dense.Stack(dense.Block(designs, first, last, k*ne, (k+1)*ne)), dense.Rows(params, first, last), dense.Block(out, first, last, k*no, (k+1)*no)
 			batcher.Batch(s.ctx, dense.Gonum(e), dense.Gonum(m), dense.Gonum(o))
 			for i := range o.Rows {
 				if s.fault(dense.Row(o, i), nil) == "" {

@@ -101,7 +101,7 @@ func newSurvey(stage Stage, rows dense.Matrix) *Survey {
 	}
 	s := &Survey{
 		Nodes:  surveyNodes(stage.free()),
-		Points: dense.Gonum(dense.Block(rows, 0, split, 0, rows.Cols)), Random: dense.Gonum(dense.Block(rows, split, rows.Rows, 0, rows.Cols)),
+		Points: dense.Gonum(dense.Rows(rows, 0, split)), Random: dense.Gonum(dense.Rows(rows, split, rows.Rows)),
 	}
 	for i, r := range slices.Concat(stage...) {
 		if r.Low < r.High {

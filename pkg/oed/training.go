@@ -98,7 +98,7 @@ func (r *runner) train(ctx context.Context, step string, boxes Stage, unseen, be
 		space, history := r.surrogateSpace(), r.known.History
 		defer func() { r.known.History = history }()
 		h := dense.Raw(history)
-		r.known.History = dense.Gonum(dense.Block(h, 0, h.Rows-unseen, 0, h.Cols))
+		r.known.History = dense.Gonum(dense.Rows(h, 0, h.Rows-unseen))
 		return outcome{}, r.trainOn(ctx, space, boxes, before)
 	})
 	return err

@@ -70,7 +70,7 @@ func decompose(alongX, alongY dense.Matrix) basis {
 
 // square returns the basis of all products of the first n functions of each kind.
 func (b basis) square(n int) basis {
-	s := basis{x: dense.Block(b.x, 0, n, 0, b.x.Cols), y: dense.Block(b.y, 0, n, 0, b.y.Cols)}
+	s := basis{x: dense.Rows(b.x, 0, n), y: dense.Rows(b.y, 0, n)}
 	for i := 2; i < n; i++ {
 		for j := range n {
 			s.inner = append(s.inner, [2]int{i, j})

@@ -174,11 +174,11 @@ func (s *Surrogate) predict(e, x, shared dense.Matrix) *mat.Dense {
 	}
 	for first := 0; first < x.Rows; first += block {
 		last := min(first+block, x.Rows)
-		n, rows, result := last-first, e, dense.Block(out, first, last, 0, out.Cols)
+		n, rows, result := last-first, e, dense.Rows(out, first, last)
 		if e.Rows > 1 {
-			rows = dense.Block(e, first, last, 0, e.Cols)
+			rows = dense.Rows(e, first, last)
 		}
-		s.fillParameters(table, dense.Block(x, first, last, 0, x.Cols))
+		s.fillParameters(table, dense.Rows(x, first, last))
 		switch {
 		case shared.Rows > 0:
 			kernel.Mul(result, latent(n), shared)

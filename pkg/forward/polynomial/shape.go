@@ -16,7 +16,7 @@ func (f fitting) shapeDesign() {
 		return
 	}
 	// The latest solves lie where the surrogate is needed now.
-	latest := func(a dense.Matrix) dense.Matrix { return dense.Block(a, a.Rows-n, a.Rows, 0, a.Cols) }
+	latest := func(a dense.Matrix) dense.Matrix { return dense.Rows(a, a.Rows-n, a.Rows) }
 	small := fitting{f.Surrogate, latest(f.z), latest(f.designs), dense.Stack(dense.Block(f.y, 0, f.y.Rows, f.y.Cols-n, f.y.Cols)), f.scale[f.y.Cols-n:]}
 	for k := range f.kinks {
 		before := small.misfit()
