@@ -116,6 +116,10 @@ func Connect(cfg Config) (*Conn, error) {
 	if c.nc, err = nats.Connect(cfg.URL, opts...); err == nil {
 		c.js, err = jetstream.New(c.nc)
 	}
+	// Another process would ask for a stream on disk, for which this broker has no room.
+	if err == nil && c.ListenURL() != "" && cfg.Store == "" {
+		_, err = c.taskStream(context.Background())
+	}
 	if err != nil {
 		c.Close()
 		return nil, connectError(hosts, err)

@@ -409,6 +409,13 @@ func TestTheDefaultBrokerLeavesNoTrace(t *testing.T) {
 	}
 }
 
+func TestGuestOpensTheFirstJobOnAnEmbeddedBroker(t *testing.T) {
+	url := connect(t, Config{Listen: "127.0.0.1:0"}).ListenURL()
+	r := openRig(t, connect(t, Config{URL: url}), url)
+	r.worker(1, 0, func(_ context.Context, task *Task) ([]byte, error) { return task.Payload, nil })
+	r.expect(r.start(t.Context(), "task"), "task")
+}
+
 func TestListenAddress(t *testing.T) {
 	for addr, open := range map[string]bool{
 		"127.0.0.1:4222": true, "localhost:0": true, "[::1]:1": true,

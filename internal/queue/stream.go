@@ -11,9 +11,8 @@ import (
 // maxSlots bounds the slots that can wait for a task. The broker's default is 512.
 const maxSlots = 1 << 17
 
-// provide makes whatever a session needs and the broker lacks. A task stream
-// that exists is left as it is, and gives the blobs its storage and replicas.
-func (c *Conn) provide(ctx context.Context, on route, session string) (jetstream.ObjectStore, error) {
+// taskStream returns the stream of tasks, which it makes if there is none.
+func (c *Conn) taskStream(ctx context.Context) (jetstream.Stream, error) {
 	stream, err := c.js.Stream(ctx, streamName)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		cfg := jetstream.StreamConfig{
@@ -31,6 +30,16 @@ func (c *Conn) provide(ctx context.Context, on route, session string) (jetstream
 	}
 	if err != nil {
 		return nil, fmt.Errorf("open the task stream (the broker needs JetStream): %w", err)
+	}
+	return stream, nil
+}
+
+// provide makes whatever a session needs and the broker lacks. A task stream
+// that exists is left as it is, and gives the blobs its storage and replicas.
+func (c *Conn) provide(ctx context.Context, on route, session string) (jetstream.ObjectStore, error) {
+	stream, err := c.taskStream(ctx)
+	if err != nil {
+		return nil, err
 	}
 	if _, err = stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
 		Durable:       string(on),

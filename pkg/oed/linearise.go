@@ -28,7 +28,9 @@ type peak struct {
 const (
 	// mostSteps bounds the Gauss-Newton steps towards a mode.
 	mostSteps = 12
-	// longestStep bounds one of them, in standard deviations of the prior.
+	// mostClimbs bounds the starts for one posterior.
+	mostClimbs = 16
+	// longestStep bounds a step, in standard deviations of the prior.
 	longestStep = 2
 	// nudge is the step of the finite differences.
 	nudge = 1e-3
@@ -36,7 +38,7 @@ const (
 
 // climbs returns the number of starts from which each posterior is searched for peaks.
 // It grows with the inner samples, which grow where one peak does not do.
-func climbs(inner int) int { return min(max(inner/8, 1), 16) }
+func climbs(inner int) int { return min(max(inner/8, 1), mostClimbs) }
 
 func (p *peak) solve(t blas.Transpose, x []float64) {
 	blas64.Trsv(t, p.root, blas64.Vector{N: len(x), Data: x, Inc: 1})

@@ -69,14 +69,21 @@ func (m *mixture) draw(x []float64, u float64) {
 }
 
 func (m *mixture) logDensity(x []float64) float64 {
-	logs := make([]float64, 0, 8)
+	logs := make([]float64, 0, mostClimbs)
 	for k := range m.peaks {
-		e, l := m.peaks[k].standardise(m.work, x), m.logScales[k]
+		e, slope := m.peaks[k].standardise(m.work, x), 1.0
+		logs = append(logs, m.logScales[k])
 		for i, v := range e {
 			cosh := hypot(1, m.t*v)
-			e[i], l = math.Log(math.Abs(m.t*v)+cosh)/m.t, l-math.Log(cosh)
+			e[i] = math.Log(math.Abs(m.t*v)+cosh) / m.t
+			if slope *= cosh; slope > 1e100 || i == len(e)-1 { // a product spares logarithms
+				logs[k], slope = logs[k]-math.Log(slope), 1
+			}
 		}
-		logs = append(logs, l+dense.LogNormal(e))
+		logs[k] += dense.LogNormal(e)
+	}
+	if len(logs) == 1 {
+		return logs[0]
 	}
 	return floats.LogSumExp(logs)
 }
