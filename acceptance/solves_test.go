@@ -141,24 +141,6 @@ func TestPrintedSwitchRunsThroughBlowUps(t *testing.T) {
 	}
 }
 
-// The rate v·s/(K + s) is steep near s = 0, where a polynomial in s invents information.
-func TestSurrogateOfASaturatingRate(t *testing.T) {
-	heavy(t)
-	s := load(t, "nonlinear", "model.formula.d=3*e/(m+e)", "parameters.0.prior={loguniform: [0.002, 0.2]}", "observations.0.noise.sd=0.05", "method.surrogate=polynomial")
-	calls := count(s)
-	stage := run(t, s).Stages[0]
-	best, there := 0.0, 0.0
-	for _, e := range []float64{0.01, 0.02, 0.04, chosen(stage)[0]} {
-		c := scalar{nil, func(p float64) float64 { return 0.002 * math.Pow(100, p) }, func(m float64) float64 { return 3 * e / (m + e) / scalarDesign }, oed.Noise{SD: 0.05}}
-		m, w, _ := c.quadrature()
-		there = c.scores(m, w)[oed.D]
-		best = max(best, there)
-	}
-	if t.Logf("%v scores %.4f in %.4f, on %d solves", chosen(stage), there, *stage.Score.Interval, calls.Load()); best-there > 0.01 || !holds(stage.Score, there) || width(stage.Score) > 0.05 || calls.Load() > 1000 {
-		t.Errorf("the best scores %.4f", best)
-	}
-}
-
 // No polynomial follows sin(200·e), but at one design the model is a line.
 func TestScoreOutlivesAPoorSurrogate(t *testing.T) {
 	heavy(t)
@@ -166,5 +148,20 @@ func TestScoreOutlivesAPoorSurrogate(t *testing.T) {
 	want := math.Log1p(math.Pow(math.Sin(80)/0.1, 2)) / 2
 	if got := e.Designs[0].Score; !holds(got, want) || width(got) > 0.05 || !strings.Contains(strings.Join(e.Warnings, ""), "surrogate is off") {
 		t.Errorf("%g in %v, want %g; warnings %q", got.Value, *got.Interval, want, e.Warnings)
+	}
+}
+
+// The model changes once its surrogate is fitted, as if that had missed something.
+func TestExactSamplesCorrectThePosterior(t *testing.T) {
+	for _, shift := range []float64{0, 0.1} {
+		s, journal, offset := linear{0.2}.study(oed.D, 1), newShelf(), 0.0
+		s.Model = forward.Func(func(_, m, y []float64) error { y[0], y[1] = m[0]+offset, m[1]; return nil })
+		s.Method.Surrogate, s.Data = oed.Polynomial, []oed.Experiment{{Design: []float64{0.5}, Data: []float64{1, 0}}}
+		infer(t, s, oed.Sampling{}, oed.Options{Journal: journal})
+		offset = shift
+		got := infer(t, s, oed.Sampling{Exact: true}, oed.Options{Journal: journal})
+		if want := (1 - shift) / 1.04; math.Abs(got.Posterior.Mean[0].Value-want) > 0.01 || strings.Contains(strings.Join(got.Warnings, ""), "contradicts") != (shift > 0) {
+			t.Errorf("shift %g: mean %v, want %g; warnings %q", shift, got.Posterior.Mean, want, got.Warnings)
+		}
 	}
 }

@@ -1,12 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/sonde-oed/sonde/internal/link"
 	"github.com/sonde-oed/sonde/worker"
 )
 
@@ -35,11 +38,11 @@ SIGTERM it takes no more tasks, finishes or hands back those it has, and exits 0
 	opts.addFlags(cmd.Flags())
 	cmd.Flags().DurationVar(&opts.grace, "grace", 20*time.Second, "how long running tasks may finish after a signal")
 	cmd.Flags().Uint16Var(&opts.cacheMiB, "cache", worker.DefaultCacheSize/mebibyte, "keep up to `MIB` of layers between tasks")
-	return cmd
+	return defaultNATS(cmd)
 }
 
 func runWorker(cmd *cobra.Command, opts workerOptions) error {
-	switch {
+	switch opts.nats = cmp.Or(opts.nats, os.Getenv(link.URLVariable)); {
 	case opts.nats == "":
 		return badFlag("a worker needs --nats URL: the address that a job was given with --listen or --nats")
 	case opts.workers == 0 || opts.cacheMiB == 0 || opts.grace < 0:

@@ -41,6 +41,9 @@ func oneInLanes(b *lanes.Builder, op string, a lanes.Value) lanes.Value {
 		return b.Scale(-1, a)
 	case "abs":
 		return b.Abs(a)
+	case "sign":
+		zero := b.Constant(0)
+		return b.Choose(a, zero, b.Choose(zero, a, a, b.Constant(-1)), b.Choose(zero, a, b.Constant(1), a))
 	case "sqrt":
 		return b.Sqrt(a)
 	case "exp":

@@ -66,7 +66,13 @@ func newStep(system LaneSystem, states, fixed int, o Options) *step {
 
 	squares := zero
 	for i := range y {
-		tolerance := b.AddScaled(s.absTol, o.RelTol, b.Abs(y[i]))
+		tolerance := b.AddScaled(s.absTol, o.relTol(i, states), b.Abs(y[i]))
+		if o.Switched { // as in Solver.tolerance
+			slope := b.Abs(k[6][i])
+			rise := b.Min(b.Mul(slope, h), b.Scale(16, b.Abs(b.Sub(y[i], y0[i]))))
+			wider := b.MulAdd(b.Div(rise, h), b.Scale(64*minStep, b.Abs(s.time)), tolerance)
+			tolerance = b.Choose(h, zero, tolerance, b.Choose(slope, b.Scale(1e3, b.Abs(k[0][i])), tolerance, wider))
+		}
 		e := b.Div(b.Combine(h, []float64{E1, 0, E3, E4, E5, E6, E7}, slopes(i, 7), zero), tolerance)
 		squares = b.MulAdd(e, e, squares)
 	}

@@ -26,6 +26,21 @@ type Options struct {
 	LongestStep float64
 	// Stiff lets a solve change to the Rosenbrock method.
 	Stiff bool
+	// Switched says that slopes may jump in time, and that the last state is there to show
+	// where. It is held to watchTol.
+	Switched bool
+}
+
+// watchTol is so fine because the estimate of a step's error can show as little as a
+// thousandth of a jump.
+const watchTol = 1e-10
+
+// relTol returns the relative tolerance of component i among n.
+func (o *Options) relTol(i, n int) float64 {
+	if o.Switched && i == n-1 {
+		return watchTol
+	}
+	return o.RelTol
 }
 
 // A Solver is the workspace for one solve at a time. It is reused without allocation.
@@ -166,7 +181,7 @@ func (s *Solver) try(t, h float64) float64 {
 
 // tolerance is the error allowed in component i of the step just tried.
 func (s *Solver) tolerance(i int) float64 {
-	tol := s.options.AbsTol + s.options.RelTol*math.Abs(s.y1[i])
+	tol := s.options.AbsTol + s.options.relTol(i, len(s.y1))*math.Abs(s.y1[i])
 	// Where a slope switches on, as at a dose, no step may be short enough for a
 	// state near 0. It is enough to place the switch within a few least steps.
 	if slope := math.Abs(s.k[6][i]); slope > 1e3*math.Abs(s.k[0][i]) {

@@ -72,7 +72,7 @@ func (p *planner) choose(ctx context.Context) ([][]float64, error) {
 	}
 	peaks := stage.peaks(screened, 1.01*spacing, starts)
 	if stage.free() > 2 { // scattered points lie far from their peaks
-		if peaks, err = screen.climb(ctx, peaks, spacing, spacing/4); err != nil {
+		if peaks, err = screen.climb(ctx, peaks, spacing, spacing/4, math.Inf(1)); err != nil {
 			return nil, err
 		}
 	}
@@ -88,11 +88,17 @@ func (p *planner) choose(ctx context.Context) ([][]float64, error) {
 	if peaks, err = corrected.rate(ctx, places(append(peaks, surveyed...))); err != nil {
 		return nil, err
 	}
+	best := slices.MaxFunc(peaks, byValue)
+	ends, err := corrected.rate(ctx, nearEnds(best.u))
+	if err != nil {
+		return nil, err
+	}
+	peaks = append(peaks, slices.DeleteFunc(ends, func(c candidate) bool { return c.value < best.value+behind/10 })...)
 	// A first climb in long steps undoes the map's error, and shows which peaks
 	// are worth the short ones.
 	first := min(spacing, 0.05)
-	for _, steps := range [...][3]float64{{first, first / 2, 3 * behind}, {first / 3, finestStep, behind / 2}} {
-		if peaks, err = corrected.climb(ctx, leaders(stage.peaks(peaks, first/2, starts), steps[2]), steps[0], steps[1]); err != nil {
+	for _, steps := range [...]struct{ first, last, lag float64 }{{first, first / 2, 3 * behind}, {first / 3, finestStep, behind / 2}} {
+		if peaks, err = corrected.climb(ctx, leaders(stage.peaks(peaks, first/2, starts), steps.lag), steps.first, steps.last, steps.lag); err != nil {
 			return nil, err
 		}
 	}

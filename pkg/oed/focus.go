@@ -26,11 +26,11 @@ func (p *planner) focusedScores(ctx context.Context, designs [][]float64) (estim
 		if estimates, effects, err = p.correctedScores(ctx, designs); err != nil {
 			return nil, nil, err
 		}
-		wide := false
+		doubtful := false
 		for i, e := range effects {
-			wide = wide || e.upper-e.lower > wideInterval*p.study.Criterion.unit(estimates[i].mean())
+			doubtful = doubtful || e.upper-e.lower > wideInterval*p.study.Criterion.unit(estimates[i].mean()) || p.fenceDoubt() > aimedGap
 		}
-		if !helps || !wide || budget() < leastFocusSolves {
+		if !helps || !doubtful || budget() < leastFocusSolves {
 			return estimates, effects, nil
 		}
 	}
@@ -49,7 +49,14 @@ func (p *planner) focusedScores(ctx context.Context, designs [][]float64) (estim
 	}
 	p.base.Surrogate = p.known.Surrogate
 	p.report(Event{Phase: PhaseScore})
-	return p.correctedScores(ctx, designs)
+	expected := estimates
+	if estimates, effects, err = p.correctedScores(ctx, designs); err != nil || expected == nil || p.tried == 0 {
+		return estimates, effects, err
+	}
+	if c, was, is := p.study.Criterion, expected[0].mean(), estimates[0].mean(); c.merit(was)-c.merit(is) > wideInterval {
+		p.warn("the surrogate promised a score of %.3g, where more solves give %.3g, so the design may be far from the best; narrow the ranges, or use method.surrogate: none", was, is)
+	}
+	return estimates, effects, nil
 }
 
 func (p *planner) correctedScores(ctx context.Context, designs [][]float64) ([]estimate, []bracket, error) {

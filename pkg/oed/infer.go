@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
-	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -44,9 +42,15 @@ func Infer(ctx context.Context, study *Study, sampling Sampling, opts Options) (
 	inference.Posterior.Correlation = r.correlation(sample)
 	z := dense.Pick(sample.z, dense.Resample(sample.w, draws))
 	if sampling.Exact && r.known.Prior != nil {
-		inference.Acceptance = new(0.0)
-		if z, *inference.Acceptance, err = r.metropolis(ctx, draws); err != nil {
+		proposals, err := r.proposeExactly(ctx, draws)
+		if err != nil {
 			return nil, err
+		}
+		z, inference.Acceptance = r.metropolis(proposals)
+		if exact := r.summarise(proposals); contradicts(exact, posterior, proposals.ess) {
+			r.warn("the true model contradicts what stands in for it, so the figures come from the %d exact samples; raise method.max_solves", draws)
+			exact.Correlation = r.correlation(proposals)
+			inference.Posterior = *exact
 		}
 	}
 	inference.Samples = dense.Gonum(r.study.parameters(z))
@@ -76,43 +80,6 @@ func (r *runner) replay(ctx context.Context) (*Posterior, error) {
 		posterior, err = r.update(ctx, experiments)
 	}
 	return posterior, err
-}
-
-// burnIn is the number of steps that the Metropolis sampler discards. Its
-// proposals are close to the posterior, so it forgets its start within a few.
-const burnIn = 50
-
-// metropolis returns a chain of draws from the posterior under the true model, and
-// the share of proposals that it took. Proposals do not depend on the chain, so
-// all are solved in one batch.
-func (r *runner) metropolis(ctx context.Context, draws int) (z dense.Matrix, acceptance float64, err error) {
-	rng := rand.New(rand.NewPCG(r.seed(seedChain), 0))
-	reference := dense.New(burnIn+draws, len(r.study.Parameters))
-	for i := range reference.Data {
-		reference.Data[i] = rng.NormFloat64()
-	}
-	req := posteriorTarget{r, 0}.request(PosteriorDraw, r.known.Prior, dense.Gonum(reference))
-	req.Surrogate, req.Reduction = nil, nil
-	if limit, need := int64(r.study.Method.MaxSolves), r.mostSolves(req); limit > 0 && r.Tally.Solves+need > limit {
-		return z, 0, badInput(fmt.Errorf("%d exact samples take %d true solves, more than method.max_solves leaves; ask for fewer", draws, need))
-	}
-	answer, err := r.do(ctx, req)
-	if err != nil {
-		return z, 0, err
-	}
-	var chain []int
-	at, logWeight, taken := 0, math.Inf(-1), 0
-	for i := range answer.Rows {
-		logs := dense.Row(answer, i)[reference.Cols:]
-		if proposed := logs[1] - logs[0]; math.Log(rng.Float64()) < proposed-logWeight {
-			at, logWeight, taken = i, proposed, taken+1
-		}
-		chain = append(chain, at)
-	}
-	if acceptance = float64(taken) / float64(len(chain)); acceptance < 0.2 {
-		r.warn("the Metropolis sampler took only %.1f%% of its proposals, so its samples repeat; raise method.max_evaluations or method.max_solves", 100*acceptance)
-	}
-	return dense.Pick(dense.Block(answer, 0, answer.Rows, 0, reference.Cols), chain[burnIn:]), acceptance, nil
 }
 
 // Posterior returns n samples of the parameters, one a row, as the map has them

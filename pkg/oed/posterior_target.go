@@ -47,12 +47,18 @@ func (t posteriorTarget) weighted(ctx context.Context, m *dirt.Map, reference *m
 	if err != nil {
 		return s, nil, err
 	}
-	s = dirt.Weighted{
-		Points:      dense.Gonum(dense.Block(answer, 0, answer.Rows, 0, m.Dim)),
-		LogProposal: dense.Column(answer, m.Dim), LogBase: dense.Column(answer, m.Dim+1), LogRest: dense.Column(answer, m.Dim+2),
-	}
+	s = drawsOf(answer)
 	floats.Sub(s.LogProposal, logStretch)
 	return s, logStretch, nil
+}
+
+// drawsOf reads the answer to PosteriorDraw.
+func drawsOf(answer dense.Matrix) dirt.Weighted {
+	dim := answer.Cols - 3
+	return dirt.Weighted{
+		Points:      dense.Gonum(dense.Block(answer, 0, answer.Rows, 0, dim)),
+		LogProposal: dense.Column(answer, dim), LogBase: dense.Column(answer, dim+1), LogRest: dense.Column(answer, dim+2),
+	}
 }
 
 // posteriorDraw answers PosteriorDraw.

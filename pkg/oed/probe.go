@@ -24,6 +24,15 @@ func (p *planner) surrogateDivergence() float64 {
 	return 0
 }
 
+// fenceDoubt returns the share of the prior that may lie on the wrong side of the border of
+// a region that the surrogate rules out: a few solves' worth for each parameter.
+func (p *planner) fenceDoubt() float64 {
+	if p.base.Surrogate == nil || !p.base.Surrogate.Fenced() {
+		return 0
+	}
+	return float64(min(p.training.failed.z.Rows, 2*len(p.study.Parameters)+2)) / float64(p.training.z.Rows)
+}
+
 // surrogateEffects returns what to add to each design's score and interval for the
 // error of the surrogate.
 //
@@ -60,6 +69,7 @@ func (p *planner) surrogateEffects(ctx context.Context, designs [][]float64, est
 		// first order, and fades where that is not enough.
 		shift := effects[i].value
 		effects[i].value = math.Copysign(max(math.Abs(shift)-doubt, 0), shift) / ((1 + divergence) * (1 + divergence))
+		effects[i].add(p.fenceDoubt()*c.unit(score), bracket{lower: -1, upper: 1})
 	}
 	return effects, nil
 }

@@ -75,7 +75,7 @@ func (r *runner) report(e Event) {
 // do has a request answered, counts the work, and applies the failure policy.
 func (r *runner) do(ctx context.Context, req *Request) (dense.Matrix, error) {
 	if limit := int64(r.study.Method.MaxSolves); limit > 0 && r.Tally.Solves+r.mostSolves(req) > limit && r.study.Method.Surrogate == NoSurrogate {
-		return dense.Matrix{}, fmt.Errorf("the work would take more than the %d solves of method.max_solves; raise it, or use method.surrogate: polynomial", limit)
+		return dense.Matrix{}, fmt.Errorf("the next step could pass the %d solves of method.max_solves; raise it, or use method.surrogate: polynomial", limit)
 	}
 	resp, err := r.Executor.Do(ctx, req)
 	if err != nil {

@@ -22,6 +22,8 @@ type candidate struct {
 	value float64
 }
 
+func byValue(a, b candidate) int { return cmp.Compare(a.value, b.value) }
+
 // A searcher maximises an objective over the designs of a stage. It asks for
 // many points at once, and never twice for the same design.
 type searcher struct {
@@ -130,18 +132,22 @@ func (s Stage) peaks(all []candidate, reach float64, n int) []candidate {
 	return peaks
 }
 
+// leastStep is the step, as a share of a range, below which no peak is followed.
+const leastStep = 1e-7
+
 // climb improves all starts together by a pattern search, with steps that shrink
 // from first to last. Each round tries a step either way in every variable, and
 // then all at once to the tops of the parabolas through those points. Kinks and
-// bounds do it no harm.
-func (s *searcher) climb(ctx context.Context, starts []candidate, first, last float64) ([]candidate, error) {
+// bounds do it no harm. Where a step loses more than steep, the peak is narrow, and
+// the steps shrink on past last.
+func (s *searcher) climb(ctx context.Context, starts []candidate, first, last, steep float64) ([]candidate, error) {
 	at, steps := slices.Clone(starts), slices.Repeat([]float64{first}, len(starts))
-	dim := s.stage.free()
+	dim, narrow := s.stage.free(), make([]bool, len(starts))
 	for round := 0; round < 40 && dim > 0; round++ {
 		var active []int
 		var stencils, leaps [][]float64
 		for i, c := range at {
-			if steps[i] >= last {
+			if steps[i] >= last || narrow[i] && steps[i] >= leastStep {
 				active, stencils = append(active, i), append(stencils, stencil(c.u, steps[i])...)
 			}
 		}
@@ -162,14 +168,26 @@ func (s *searcher) climb(ctx context.Context, starts []candidate, first, last fl
 		}
 		for n, i := range active {
 			tried := append(slices.Clip(around[n*size:][:size]), leapt[n])
-			best := slices.MaxFunc(tried, func(a, b candidate) int { return cmp.Compare(a.value, b.value) })
+			best := slices.MaxFunc(tried, byValue)
 			if floats.Distance(best.u, at[i].u, math.Inf(1)) < 0.9*steps[i] {
 				steps[i] /= 3
 			}
-			at[i] = best
+			at[i], narrow[i] = best, slices.ContainsFunc(tried, func(c candidate) bool { return c.value < best.value-steep })
 		}
 	}
 	return at, nil
+}
+
+// nearEnds returns u with each variable in turn ever closer to either end of its range. A
+// range that spans decades may hold its best design there, between the points of any even grid.
+func nearEnds(u []float64) (points [][]float64) {
+	for k := range u {
+		for _, x := range [...]float64{3e-3, 3e-4, 3e-5, 1 - 3e-3, 1 - 3e-4, 1 - 3e-5} {
+			v := slices.Clone(u)
+			v[k], points = x, append(points, v)
+		}
+	}
+	return points
 }
 
 // stencil returns u, and then its neighbours below and above in each variable.
@@ -212,6 +230,6 @@ func (s *searcher) explore(ctx context.Context, n int, last float64, seed uint64
 	if err != nil {
 		return nil, err
 	}
-	climbed, err := s.climb(ctx, s.stage.peaks(screened, 1.01*spacing, n), spacing/2, last)
+	climbed, err := s.climb(ctx, s.stage.peaks(screened, 1.01*spacing, n), spacing/2, last, behind/2)
 	return s.stage.peaks(climbed, spacing/2, n), err
 }

@@ -25,6 +25,9 @@ func TestSearch(t *testing.T) {
 		"a narrow peak beside a broad one": {unitStage(1, 1), func(u []float64) float64 {
 			return max(1-20*math.Abs(u[0]-0.8137), 0.9-math.Abs(u[0]-0.2))
 		}, []float64{0.8137}},
+		"a peak in the first ten-thousandth": {unitStage(1, 1), func(u []float64) float64 {
+			return -math.Abs(math.Log((u[0] + 1e-9) / 6e-5))
+		}, []float64{6e-5}},
 		"a slanting ridge": {unitStage(1, 2), func(u []float64) float64 {
 			return -4*math.Pow(u[0]-u[1]+0.3, 2) - math.Pow(u[0]-0.31, 2)
 		}, []float64{0.31, 0.61}},
@@ -48,7 +51,7 @@ func TestSearch(t *testing.T) {
 			return values, nil
 		})
 		peaks, err := s.explore(t.Context(), starts, 1e-4, 1)
-		if err != nil || floats.Distance(peaks[0].u, c.best, math.Inf(1)) > 2e-3 {
+		if err != nil || floats.Distance(peaks[0].u, c.best, math.Inf(1)) > 2e-3 || peaks[0].value < c.f(c.best)-0.05 {
 			t.Errorf("%s: found %v, %v", name, peaks, err)
 		}
 	}

@@ -41,6 +41,11 @@ func (r *runner) drawPosterior(ctx context.Context, m *dirt.Map, n int, seed uin
 	if err != nil {
 		return weightedSample{}, err
 	}
+	return r.weighDraws(m, drawn, logStretch)
+}
+
+// weighDraws takes draws of m in which all the data are tempered.
+func (r *runner) weighDraws(m *dirt.Map, drawn dirt.Weighted, logStretch []float64) (weightedSample, error) {
 	s := weightedSample{proposal: m, z: drawn.Points.RawMatrix(), logLikelihood: drawn.LogRest}
 	_, _, logWeight := drawn.At(1)
 	if s.w, s.logEvidence, s.ess = dense.Weights(logWeight); s.ess == 0 {

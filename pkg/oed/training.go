@@ -209,8 +209,7 @@ func (r *runner) solveBatch(ctx context.Context, stage Stage, skip, fitted, held
 		// The golden ratio deals out the boxes with no regard to the run's pattern.
 		_, turn := math.Modf(float64(skip+i) * math.Phi)
 		for k, u := range dense.Row(points, skip+i)[:ne] {
-			// More points near the ends steady a polynomial, and optima lie there.
-			u = (u + (1-math.Cos(math.Pi*u))/2) / 2
+			u = towardsEnds(u)
 			side := boxes[int(turn*float64(len(boxes)))][k]
 			dense.Row(b.designs, i)[k] = side.Low + u*(side.High-side.Low)
 			if s := r.known.Surrogate; s != nil {
@@ -221,6 +220,19 @@ func (r *runner) solveBatch(ctx context.Context, stage Stage, skip, fitted, held
 	var err error
 	b.outputs, err = r.solve(ctx, r.solveRequest(b))
 	return b, err
+}
+
+// towardsEnds crowds even points of [0, 1] at its ends. That steadies a polynomial, and optima
+// lie there. The outermost are spread over decades, to show a model that is steep at an end.
+func towardsEnds(u float64) float64 {
+	const outermost, decades = 1. / 16, 4
+	if u > 0.5 {
+		return 1 - towardsEnds(1-u)
+	}
+	if u < outermost {
+		return towardsEnds(outermost) * math.Pow(10, decades*(u/outermost-1))
+	}
+	return (u + (1-math.Cos(math.Pi*u))/2) / 2
 }
 
 // solve runs the model, or its reduced form once there is one, for the sake of what

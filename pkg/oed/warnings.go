@@ -13,6 +13,8 @@ const (
 	poorMap, poorMapAlone = 0.3, 0.1
 	// wideInterval is a width in the criterion's unit.
 	wideInterval = 0.1
+	// idleGain is a gain in nats.
+	idleGain = 1e-4
 	// manyStarved is a share of the outer samples.
 	manyStarved = 0.02
 	// poorSurrogate is an error in noise standard deviations.
@@ -74,6 +76,9 @@ func (p *planner) judgeScore(s Score, e estimate, surrogate bracket) {
 	if e.starved > manyStarved {
 		p.warn("the inner weights are degenerate for %.0f%% of the samples, so trust the interval and not the value; %s", 100*e.starved, inner)
 	}
+	if p.tried > 0 && s.Criterion == D && s.Value < idleGain {
+		p.warn("no design that was tried teaches anything; check the model, the ranges and the noise")
+	}
 	if s.Interval[1]-s.Interval[0] <= wideInterval*s.Criterion.unit(s.Value) {
 		return
 	}
@@ -100,7 +105,7 @@ func (r *runner) allWarnings() []string {
 	}
 	treatment := "they count as impossible parameter values"
 	if s := r.known.Surrogate; s != nil && s.Fenced() {
-		treatment = "the region where they lie counts as impossible, but no interval allows for an error in its border"
+		treatment = "the region where they lie counts as impossible, though its border is only estimated"
 	} else if s != nil {
 		treatment = "they form no clear region, so the surrogate smooths over them"
 	}

@@ -12,7 +12,7 @@ import (
 
 func (m *model) newFleet() *rk.Fleet {
 	system := func(b *lanes.Builder, t lanes.Value, y, fixed []lanes.Value) (slope []lanes.Value) {
-		moving := slices.Concat([]lanes.Value{t}, y, make([]lanes.Value, len(m.terms)))
+		moving := slices.Concat([]lanes.Value{t}, y[:len(m.initial)], make([]lanes.Value, len(m.terms)))
 		for _, term := range m.terms {
 			moving[term.index] = term.InLanes(b, moving, fixed)
 		}

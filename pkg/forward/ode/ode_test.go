@@ -90,6 +90,28 @@ func TestClosedForms(t *testing.T) {
 	}
 }
 
+// Each rate is a pulse of area 1 at about t = 8, in a solution that otherwise allows long steps.
+func TestPulsesNeedNoMaxStep(t *testing.T) {
+	for _, pulse := range []string{
+		"50*(sign(t - 8) - sign(t - 8.01))",
+		"50*(1 - sign(mod(t + 92, 100) - 0.01))",
+		"100*(floor(since/100) - floor((since - 0.01)/100))",
+		"100*max(0, 1 - 100*abs(since))",
+		"100*max(0, min(1 + 100*since, 1 - 100*since))",
+		"50*(tanh(1e4*since) - tanh(1e4*(since - 0.01)))",
+		"100/sqrt(pi)*exp(-(100*since)^2)",
+	} {
+		t.Run(pulse, func(t *testing.T) {
+			m := build(t, ode.System{States: entries{"x": "0"}, Terms: entries{"since": "t - 8"}, Rates: entries{"x": "k*" + pulse}}, "x")
+			expect(t, m, 24, 3, 1e-4, 3)
+			out := mat.NewDense(1, 1, []float64{math.NaN()})
+			if m.(forward.Batcher).Batch(t.Context(), mat.NewDense(1, 1, []float64{24}), mat.NewDense(1, 1, []float64{3}), out); math.IsNaN(out.At(0, 0)) {
+				t.Error("the batch left it to Solve")
+			}
+		})
+	}
+}
+
 func TestSweepIsSolve(t *testing.T) {
 	m := build(t, robertson, "b * time").(forward.Sweeper)
 	designs, out := [][]float64{{1e4}, {0}, {1e-3}, {3}}, [][]float64{{0}, {1}, {0}, {0}}

@@ -20,8 +20,9 @@ const (
 type model struct {
 	system System
 	// moving and fixed count the variables of each kind.
-	moving, fixed                 int
-	constants, terms              []definition
+	moving, fixed    int
+	constants, terms []definition
+	// rates may end with that of a state that has no name; see watchSwitches.
 	initial, rates, values, times []*expr.Expr
 	trajectories                  sync.Pool
 	observesTerms                 bool
@@ -103,7 +104,10 @@ type trajectory struct {
 
 func (m *model) options() rk.Options {
 	s := &m.system
-	return rk.Options{RelTol: s.Tolerance, FirstStep: max(firstStep, 1e-9*math.Abs(s.Start)), MaxSteps: maxSteps, LongestStep: s.MaxStep, Stiff: true}
+	return rk.Options{
+		RelTol: s.Tolerance, FirstStep: max(firstStep, 1e-9*math.Abs(s.Start)), MaxSteps: maxSteps, LongestStep: s.MaxStep, Stiff: true,
+		Switched: len(m.rates) > len(m.initial),
+	}
 }
 
 // trajectory returns a workspace, to be put back in the pool.
@@ -139,13 +143,16 @@ func (m *model) begin(design, params, fixed, state []float64) (absTolerance floa
 			scale = min(scale, math.Abs(state[i]))
 		}
 	}
+	if len(state) > len(m.initial) {
+		state[len(m.initial)] = firstStep // at 0 it could not bear a switch at the very start
+	}
 	return cmp.Or(m.system.AbsTolerance, 1e-9*m.system.Tolerance*scale)
 }
 
 // moveTo fills moving for a time and a state.
 func (m *model) moveTo(t float64, state, moving, fixed []float64) {
 	moving[0] = t
-	copy(moving[1:], state)
+	copy(moving[1:], state[:len(m.initial)])
 	for _, term := range m.terms {
 		moving[term.index] = term.Eval(moving, fixed)
 	}
@@ -154,7 +161,7 @@ func (m *model) moveTo(t float64, state, moving, fixed []float64) {
 // observe returns the value of an observation, with moving as its workspace.
 func (m *model) observe(observation int, t float64, state, moving, fixed []float64) float64 {
 	moving[0] = t
-	copy(moving[1:], state)
+	copy(moving[1:], state[:len(m.initial)])
 	if m.observesTerms {
 		m.moveTo(t, state, moving, fixed)
 	}
@@ -168,7 +175,7 @@ func (p *trajectory) read(r reading) (float64, error) {
 		return math.NaN(), fmt.Errorf("ode: %s is observed at time %g, but the equations start at %g", name, r.time, s.Start)
 	}
 	if err := p.solver.At(r.time, p.state); err != nil {
-		return math.NaN(), fmt.Errorf("ode: %w, or a rate is not a number, before %s is observed at time %g", err, name, r.time)
+		return math.NaN(), fmt.Errorf("ode: %w, or a rate is not a number or flips without end, before %s is observed at time %g", err, name, r.time)
 	}
 	return p.model.observe(r.observation, r.time, p.state, p.moving, p.fixed), nil
 }

@@ -37,7 +37,8 @@ type System struct {
 	// DefaultTolerance, and to 1e-9·Tolerance times the smallest initial value that
 	// is not 0, or times 1 if that is less.
 	Tolerance, AbsTolerance float64
-	// MaxStep bounds the steps, so that none passes over a short pulse. 0 is no bound.
+	// MaxStep bounds the steps, so that none passes over a short pulse that is smooth or
+	// depends on the states. 0 is no bound.
 	MaxStep float64
 }
 
@@ -85,11 +86,25 @@ func New(s System) (forward.Model, error) {
 	if c.err != nil {
 		return nil, c.err
 	}
+	m.watchSwitches()
 	m.observesTerms = slices.ContainsFunc(m.values, func(e *expr.Expr) bool { return slices.ContainsFunc(terms, e.Uses) })
 	if m.fleet = sync.OnceValue(m.newFleet); sweeps {
 		return sweeper{m}, nil
 	}
 	return m, nil
+}
+
+// watchSwitches adds a state that makes a solve stop wherever a rate switches with the time.
+func (m *model) watchSwitches() {
+	roles := slices.Repeat([]expr.Role{expr.Moving}, m.moving)
+	roles[0] = expr.Clock
+	all := slices.Clone(m.rates)
+	for _, term := range m.terms {
+		roles[term.index], all = term.Role(roles), append(all, term.Expr)
+	}
+	if switches := expr.Switches(all, roles); switches != nil {
+		m.rates = append(m.rates, switches)
+	}
 }
 
 func names(entries map[string]string) []string { return slices.Sorted(maps.Keys(entries)) }

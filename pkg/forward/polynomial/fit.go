@@ -56,9 +56,12 @@ func Fit(space Space, solves Solves, earlier *Surrogate) (*Surrogate, error) {
 	if earlier != nil {
 		copy(s.kinks, earlier.kinks)
 		copy(s.warps, earlier.warps)
-		settings.Start = earlier.poly.Terms[1:]
 	}
 	f.shapeDesign()
+	// A term may hold a kink that is gone.
+	if earlier != nil && slices.EqualFunc(s.kinks, earlier.kinks, func(now, was float64) bool { return now > 0 || was == 0 }) {
+		settings.Start = earlier.poly.Terms[1:]
+	}
 	s.poly = sparse.Fit(f.table(), f.y, f.scale, settings)
 	s.fitFence(solves)
 	return s, nil

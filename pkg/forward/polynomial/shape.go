@@ -20,18 +20,19 @@ func (f fitting) shapeDesign() {
 	small := fitting{f.Surrogate, latest(f.z), latest(f.designs), dense.Stack(dense.Block(f.y, 0, f.y.Rows, f.y.Cols-n, f.y.Cols)), f.scale[f.y.Cols-n:]}
 	for k := range f.kinks {
 		before := small.misfit()
-		if f.kinks[k] > 0 || before < 1e-3*floats.Norm(small.scale, 2) {
+		if before < 1e-3*floats.Norm(small.scale, 2) {
 			continue
 		}
-		was := f.warps[k]
+		oldKink, oldWarp := f.kinks[k], f.warps[k]
+		f.kinks[k] = 0
 		w, warped := small.bestWarp(k)
 		f.warps[k] = 0
 		kink, kinked := small.bestKink(k)
-		switch f.kinks[k], f.warps[k] = 0, was; {
+		switch f.kinks[k], f.warps[k] = oldKink, oldWarp; {
 		case kinked < min(before/3, warped):
 			f.kinks[k], f.warps[k] = kink, 0
 		case warped < 0.7*before:
-			f.warps[k] = w
+			f.kinks[k], f.warps[k] = 0, w
 		}
 	}
 }

@@ -8,7 +8,7 @@ import "math"
 type warp float64
 
 // triedWarps lists those that a fit chooses from.
-var triedWarps = [...]warp{0, 4, -4, 16, -16, 64, -64, 256, -256, 1024, -1024}
+var triedWarps = [...]warp{0, 4, -4, 16, -16, 64, -64, 256, -256, 1024, -1024, 8192, -8192, 65536, -65536}
 
 func (w warp) apply(u float64) float64 {
 	switch a := float64(w); {
