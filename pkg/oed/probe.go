@@ -54,7 +54,7 @@ func (p *planner) surrogateEffects(ctx context.Context, designs [][]float64, est
 		divergence, c := p.surrogateDivergence(), p.study.Criterion
 		score, nd := estimates[i].mean(), len(p.base.Stage)*len(p.study.Observations)
 		change, doubt := 0.0, (2*math.Sqrt(2*divergence*float64(nd))+2*divergence)*c.unit(score)
-		if probes[i].Rows > 1 {
+		if telling(probes[i]) {
 			change, doubt, divergence = probeMeans(probes[i])
 		}
 		// Rare large errors can hide from a few points, so the held-out ones count too.
@@ -90,7 +90,7 @@ func (p *planner) probes(ctx context.Context, designs [][]float64, estimates []e
 			if err != nil {
 				return nil, err
 			}
-			if probes[i] = dense.Stack(probes[i], dense.Pick(answer, finiteRows(answer, 0, probeGroups))); probes[i].Rows > 1 {
+			if probes[i] = dense.Stack(probes[i], dense.Pick(answer, finiteRows(answer, 0, probeGroups))); telling(probes[i]) {
 				_, doubt, _ := probeMeans(probes[i])
 				swamped = swamped || doubt > 0.35*wideInterval*p.study.Criterion.unit(estimates[i].mean())
 			}
@@ -145,6 +145,12 @@ func (p *planner) probe(ctx context.Context, design []float64, solved dense.Matr
 	req := p.scoreRequest(p.study.Method.Estimator, [][]float64{design}, size)
 	req.Probe, req.Rows = true, dense.Gonum(dense.Beside(seeds, dense.View(probeGroups, len(solved.Data)/probeGroups, solved.Data)))
 	return p.do(ctx, req)
+}
+
+// telling reports whether a probe has two groups, and any weight: under a poor map of the
+// stage's prior, all its points may lie where the data rule them out.
+func telling(sums dense.Matrix) bool {
+	return sums.Rows > 1 && floats.Sum(dense.Column(sums, 2)) > 1e-100
 }
 
 // probeMeans returns the change of the criterion under true data, the half-width of

@@ -133,7 +133,7 @@ func (p *planner) scores(ctx context.Context, designs [][]float64) ([]ScoredDesi
 	}
 	for i, e := range estimates {
 		if !finite(e.mean()) {
-			return nil, p.failure("at every sample for one design")
+			return nil, p.failure("at every sample of a group for one design (if method.samples or method.inner_samples is small, raise it)")
 		}
 		s, interval := &scored[i].Score, e.interval()
 		doubt := p.reductionDoubt() * p.study.Criterion.unit(e.mean())
