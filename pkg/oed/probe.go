@@ -158,7 +158,8 @@ func telling(sums dense.Matrix) bool {
 func probeMeans(sums dense.Matrix) (change, doubt, divergence float64) {
 	changes, weights := dense.Column(sums, 0), dense.Column(sums, 2)
 	total := floats.Sum(weights)
-	change, divergence = floats.Sum(changes)/total, max(floats.Sum(dense.Column(sums, 1))/total, 0)
-	floats.AddScaled(changes, -change, weights)
-	return change, margin(changes) * float64(sums.Rows) / total, divergence
+	floats.Scale(1/total, changes) // before they are squared
+	change, divergence = floats.Sum(changes), max(floats.Sum(dense.Column(sums, 1))/total, 0)
+	floats.AddScaled(changes, -change/total, weights)
+	return change, margin(changes) * float64(sums.Rows), divergence
 }

@@ -3,15 +3,20 @@ package oed
 import (
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sonde-oed/sonde/internal/dense"
 )
 
-func TestProbeWithoutWeightTellsNothing(t *testing.T) {
+func TestProbesOfExtremeWeight(t *testing.T) {
 	if telling(dense.New(16, 3)) {
 		t.Error("its means would be 0/0")
 	}
-	sums := dense.View(2, 3, []float64{1, 2, 1, 3, 6, 3})
-	if change, doubt, divergence := probeMeans(sums); !telling(sums) || change != 1 || doubt != 0 || divergence != 2 {
-		t.Errorf("change %g ± %g, divergence %g; want 1 ± 0 and 2", change, doubt, divergence)
+	for _, w := range []float64{1, 1e200} {
+		sums := dense.View(2, 3, []float64{0, 2 * w, w, 2 * w, 2 * w, w})
+		change, doubt, divergence := probeMeans(sums)
+		if !telling(sums) || !floats.EqualApprox([]float64{change, doubt, divergence}, []float64{1, margin([]float64{0, 2}), 2}, 1e-12) {
+			t.Errorf("weight %g: change %g ± %g, divergence %g", w, change, doubt, divergence)
+		}
 	}
 }
