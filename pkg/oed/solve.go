@@ -39,16 +39,24 @@ func (s *solver) solveAll(designs, params dense.Matrix) dense.Matrix {
 		ne, no = designs.Cols, out.Cols
 	}
 	floats.AddConst(math.NaN(), out.Data)
+	each := out.Cols / no
 	for first := 0; first < params.Rows; first += rowsAtOnce {
 		last := min(first+rowsAtOnce, params.Rows)
-		for k := range out.Cols / no {
-			e, m, o := dense.Stack(dense.Block(designs, first, last, k*ne, (k+1)*ne)), dense.Rows(params, first, last), dense.Block(out, first, last, k*no, (k+1)*no)
-			batcher.Batch(s.ctx, dense.Gonum(e), dense.Gonum(m), dense.Gonum(o))
-			for i := range o.Rows {
-				if s.fault(dense.Row(o, i), nil) == "" {
-					s.count()
+		for k := range each {
+			batcher.Batch(s.ctx, dense.Gonum(dense.Stack(dense.Block(designs, first, last, k*ne, (k+1)*ne))),
+				dense.Gonum(dense.Rows(params, first, last)), dense.Gonum(dense.Block(out, first, last, k*no, (k+1)*no)))
+		}
+		// Row by row, so that the order of failures does not depend on how a request was cut.
+		for i := first; i < last; i++ {
+			if s.fault(dense.Row(out, i), nil) == "" {
+				s.count(each)
+				continue
+			}
+			for k := range each {
+				if o := dense.Row(out, i)[k*no:][:no]; s.fault(o, nil) == "" {
+					s.count(1)
 				} else {
-					s.solve(dense.Row(e, i), dense.Row(m, i), dense.Row(o, i))
+					s.solve(dense.Row(designs, i)[k*ne:][:ne], dense.Row(params, i), o)
 				}
 			}
 		}
@@ -56,11 +64,11 @@ func (s *solver) solveAll(designs, params dense.Matrix) dense.Matrix {
 	return out
 }
 
-func (s *solver) count() {
+func (s *solver) count(solves int) {
 	if s.req.Reduction != nil {
-		s.tally.Reduced++
+		s.tally.Reduced += int64(solves)
 	} else {
-		s.tally.Solves++
+		s.tally.Solves += int64(solves)
 	}
 }
 
@@ -85,7 +93,7 @@ func (s *solver) solve(designs, params, out []float64) {
 func (s *solver) call(designs [][]float64, params []float64, out [][]float64) {
 	err := s.ctx.Err()
 	for attempt := 0; s.ctx.Err() == nil; attempt++ {
-		if s.count(); s.sweeper != nil {
+		if s.count(1); s.sweeper != nil {
 			err = s.sweeper.Sweep(s.ctx, designs, params, out)
 		} else {
 			err = s.model.Solve(s.ctx, designs[0], params, out[0])
