@@ -47,7 +47,8 @@ func Infer(ctx context.Context, study *Study, sampling Sampling, opts Options) (
 			return nil, err
 		}
 		z, inference.Acceptance = r.metropolis(proposals)
-		if exact := r.summarise(proposals); contradicts(exact, posterior, proposals.ess) {
+		standIn := r.known.Surrogate != nil || r.known.Reduction != nil
+		if exact := r.summarise(proposals); standIn && contradicts(exact, posterior, proposals.ess) {
 			r.warn("the true model contradicts what stands in for it, so the figures come from the %d exact samples; raise method.max_solves", draws)
 			exact.Correlation = r.correlation(proposals)
 			inference.Posterior = *exact
