@@ -31,6 +31,9 @@ func Block(a Matrix, i, k, j, l int) Matrix {
 	return Matrix{Rows: k - i, Cols: l - j, Stride: a.Stride, Data: a.Data[i*a.Stride+j : (k-1)*a.Stride+l]}
 }
 
+// Rows returns a view of rows i to k-1.
+func Rows(a Matrix, i, k int) Matrix { return Block(a, i, k, 0, a.Cols) }
+
 // Mul returns a·b.
 func Mul(a, b Matrix) Matrix {
 	c := New(a.Rows, b.Cols)
@@ -70,6 +73,15 @@ func Pick(a Matrix, rows []int) Matrix {
 		copy(Row(b, i), Row(a, r))
 	}
 	return b
+}
+
+// Take is Pick for the entries of a list.
+func Take[T int | float64](x []T, places []int) []T {
+	taken := make([]T, len(places))
+	for j, i := range places {
+		taken[j] = x[i]
+	}
+	return taken
 }
 
 // PickColumns returns a copy of the given columns of a.

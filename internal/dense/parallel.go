@@ -17,6 +17,3 @@ func InParts(n, least int, f func(from, to int)) {
 	f(0, n/parts)
 	others.Wait()
 }
-
-// Rows returns a view of rows i to k-1.
-func Rows(a Matrix, i, k int) Matrix { return Block(a, i, k, 0, a.Cols) }

@@ -58,3 +58,6 @@ func Largest(x []float64, k int) []int {
 	}
 	return places
 }
+
+// SoftPlus is log(1 + eˣ).
+func SoftPlus(x float64) float64 { return max(x, 0) + math.Log1p(math.Exp(-math.Abs(x))) }

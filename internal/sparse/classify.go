@@ -79,7 +79,7 @@ func fitLogistic(table Table, terms []Term, marked []bool) logisticFit {
 				sign = 1
 			}
 			miss := 1 / (1 + math.Exp(sign*odds))
-			f.loss += max(-sign*odds, 0) + math.Log1p(math.Exp(-math.Abs(odds)))
+			f.loss += dense.SoftPlus(-sign * odds)
 			f.residual, f.weight = append(f.residual, sign*miss), append(f.weight, miss*(1-miss))
 		}
 		return f

@@ -193,7 +193,7 @@ func (b bond) extend(k int, core Core, worst bond) bond {
 	weighted := dense.New(frames.Rows, frames.Cols)
 	weights := make([]float64, frames.Rows)
 	for j, mass := range core.Grid.mass() {
-		kernel.Mul(dense.Block(frames, j*m, (j+1)*m, 0, frames.Cols), b.frame, core.at(j))
+		kernel.Mul(dense.Rows(frames, j*m, (j+1)*m), b.frame, core.at(j))
 		for i, w := range b.weights {
 			at := j*m + i
 			weights[at] = w * math.Sqrt(mass)

@@ -50,7 +50,7 @@ func (m *Map) run(in dense.Matrix, leading, inverted int) passed {
 	p := passed{dense.New(in.Rows, in.Cols), make([]float64, in.Rows), make([]float64, in.Rows)}
 	for first := 0; first < in.Rows; first += block {
 		last := min(first+block, in.Rows)
-		w.walk(dense.Rows(in, first, last), passed{dense.Block(p.out, first, last, 0, in.Cols), p.logLeading[first:last], p.logTrailing[first:last]})
+		w.walk(dense.Rows(in, first, last), passed{dense.Rows(p.out, first, last), p.logLeading[first:last], p.logTrailing[first:last]})
 	}
 	for _, s := range w.steppers {
 		s.release()

@@ -99,7 +99,7 @@ func cloudAt(s Sample, beta float64, limit int) cloud {
 	}
 	w, logMass, ess := dense.Weights(logWeight)
 	picks := dense.Resample(w, min(limit, x.Rows, int(math.Ceil(3*ess))))
-	return cloud{dense.Pick(x, picks), dense.Pick(dense.View(x.Rows, 1, logDensity), picks).Data, logMass, min(ess, float64(len(picks)))}
+	return cloud{dense.Pick(x, picks), dense.Take(logDensity, picks), logMass, min(ess, float64(len(picks)))}
 }
 
 // pullBack returns the cloud's points in the reference of m, and log p - log q.

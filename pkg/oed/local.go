@@ -53,7 +53,7 @@ func (l *Local) Do(ctx context.Context, req *Request) (*Response, error) {
 				return err
 			}
 			s := &scene{ctx: ctx, Study: l.study, model: model, req: req}
-			answers[i], err = s.answer(dense.Block(rows, i*size, min((i+1)*size, rows.Rows), 0, rows.Cols))
+			answers[i], err = s.answer(dense.Rows(rows, i*size, min((i+1)*size, rows.Rows)))
 			tallies[i] = s.tally
 			if err == nil {
 				err = ctx.Err() // solves that were cut short look like failures

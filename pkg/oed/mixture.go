@@ -95,10 +95,7 @@ func (m *mixture) logOdds(x []float64, inner, pool int) float64 {
 }
 
 // logShare returns the logarithm of the part of a point that counts for the mixture.
-func logShare(logOdds float64) float64 { return -softPlus(-2 * (logOdds + 1)) }
-
-// softPlus is log(1 + eˣ).
-func softPlus(x float64) float64 { return max(x, 0) + math.Log1p(math.Exp(-math.Abs(x))) }
+func logShare(logOdds float64) float64 { return -dense.SoftPlus(-2 * (logOdds + 1)) }
 
 // mixtureBrackets returns the brackets of some outer samples, each from inner samples
 // around the peaks of its posterior and from the pool, whose sums are given.
@@ -120,7 +117,7 @@ func (n *nest) mixtureBrackets(outer []int, data dense.Matrix, own []float64, t 
 			logRatio[at] = logShare(odds) - odds
 		}
 	}
-	near := n.innerSums(n.draw(dense.Stack(dense.Block(x, 0, x.Rows, 0, np))), logRatio, data, pick(own, outer))
+	near := n.innerSums(n.draw(dense.Stack(dense.Block(x, 0, x.Rows, 0, np))), logRatio, data, dense.Take(own, outer))
 
 	// The pool's sums lose the mixture's part of each particle that weighs anything.
 	far := [2]dense.Matrix{dense.Pick(poolSums[0], outer), dense.Pick(poolSums[1], outer)}
@@ -132,7 +129,7 @@ func (n *nest) mixtureBrackets(outer []int, data dense.Matrix, own []float64, t 
 			reached, floors = append(reached, j), append(floors, math.Log(floor))
 		}
 	}
-	n.heavyInPool(t, pick(outer, reached), floors, func(k, particle int, logWeight float64) {
+	n.heavyInPool(t, dense.Take(outer, reached), floors, func(k, particle int, logWeight float64) {
 		j := reached[k]
 		sums := dense.Row(far[min(particle/(pool/2), 1)], j)
 		odds := mixtures[j].logOdds(dense.Row(n.reference, n.outer+particle), inner, pool)

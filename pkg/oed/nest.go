@@ -181,7 +181,7 @@ func (n *nest) bracket(i int, a, b []float64, inner int, logOwn, diluted float64
 	if len(a) == 1 {
 		// The gain is log p(d | m) - log p(d).
 		c.upper = math.Log(float64(inner)) - math.Log(sum)
-		gap := softPlus(logOdds) - diluted
+		gap := dense.SoftPlus(logOdds) - diluted
 		bias := -math.Log(2 * math.Sqrt(a[0]/sum) * math.Sqrt(b[0]/sum))
 		c.lower = c.upper - gap
 		c.value = c.lower + (gap-bias)/(1+max(gap, 0)+min(bias, 1e3))

@@ -101,7 +101,7 @@ func stretch(reference dense.Matrix) (logWeight []float64) {
 }
 
 // remote is a distance, in standard deviations of a stage's prior, beyond which lies no
-// mass that matters. A poor map or a long step can reach far past it, where a model is
+// mass that matters. A poor map can reach far past it, where a model is
 // slow or fails, so the model is asked no further out.
 const remote = 7
 

@@ -36,14 +36,6 @@ func (n *nest) innerSums(p particles, logRatio []float64, data dense.Matrix, own
 	return sums
 }
 
-func pick[T int | float64](x []T, places []int) []T {
-	picked := make([]T, len(places))
-	for j, i := range places {
-		picked[j] = x[i]
-	}
-	return picked
-}
-
 // mapBrackets returns the brackets of some outer samples, each from inner samples of the
 // joint map's posterior given its data.
 func (n *nest) mapBrackets(outer []int, data dense.Matrix, own []float64) []bracket {
@@ -52,7 +44,7 @@ func (n *nest) mapBrackets(outer []int, data dense.Matrix, own []float64) []brac
 	points, logEvidence, logProposal := m.Conditional(dense.Gonum(at(u, dense.Beside(dense.Repeat(data, inner), n.innerNormals(outer, n.v.Cols)))), data.Cols)
 	x := points.RawMatrix()
 	p := n.locate(dense.Block(x, 0, x.Rows, x.Cols-n.v.Cols, x.Cols))
-	sums := n.innerSums(p, floats.SubTo(logProposal, p.logV, logProposal), data, pick(own, outer))
+	sums := n.innerSums(p, floats.SubTo(logProposal, p.logV, logProposal), data, dense.Take(own, outer))
 	_, logJoint := m.Inverse(dense.Gonum(at(u, dense.Beside(data, dense.Pick(n.v, outer)))))
 	brackets := make([]bracket, len(outer))
 	for j, i := range outer {

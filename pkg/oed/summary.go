@@ -76,7 +76,7 @@ func (r *runner) summarise(s weightedSample) *Posterior {
 		mean := stat.Mean(x, s.w)
 		p.Mean, p.SD = append(p.Mean, Value{name, mean}), append(p.SD, Value{name, math.Sqrt(stat.MomentAbout(2, x, mean, s.w))})
 		floats.Argsort(x, order)
-		w := dense.Pick(dense.View(len(order), 1, s.w), order).Data
+		w := dense.Take(s.w, order)
 		for level, into := range map[float64]*Values{0.025: &q.Q025, 0.25: &q.Q25, 0.5: &q.Q50, 0.75: &q.Q75, 0.975: &q.Q975} {
 			*into = append(*into, Value{name, stat.Quantile(level, stat.Empirical, x, w)})
 		}

@@ -159,7 +159,8 @@ func (r *runner) improve(ctx context.Context, stage Stage, budget int) error {
 			return err
 		}
 		drawn, budget = drawn+more+held, budget-more-held
-		t.batch, t.failed = t.with(solved.finite(0, more)), t.failed.with(solved.failures())
+		failed := solved.failures()
+		t.batch, t.failed = t.with(solved.finite(0, more)), t.failed.with(failed)
 		if more > 0 {
 			if err := r.fit(stage); err != nil {
 				return err
@@ -177,7 +178,7 @@ func (r *runner) improve(ctx context.Context, stage Stage, budget int) error {
 			continue
 		}
 		// The last fit has the held-out solves too, so its error is likely less.
-		if more > 0 || solved.failures().z.Rows > 0 {
+		if more > 0 || failed.z.Rows > 0 {
 			if err := r.fit(stage); err != nil {
 				return err
 			}

@@ -25,8 +25,9 @@ type model struct {
 	// rates may end with that of a state that has no name; see watchSwitches.
 	initial, rates, values, times []*expr.Expr
 	trajectories                  sync.Pool
-	observesTerms                 bool
-	fleet                         func() *rk.Fleet
+	// observedTerms is terms, or none if no observation uses one.
+	observedTerms []definition
+	fleet         func() *rk.Fleet
 }
 
 // Cheap implements forward.Cheap.
@@ -118,7 +119,7 @@ func (m *model) trajectory() *trajectory {
 	n := len(m.rates)
 	p := &trajectory{model: m, solver: rk.NewSolver(n, m.options()), moving: make([]float64, m.moving), fixed: make([]float64, m.fixed), state: make([]float64, n)}
 	p.slope = func(t float64, y, slope []float64) {
-		m.moveTo(t, y, p.moving, p.fixed)
+		m.moveTo(t, y, p.moving, p.fixed, m.terms)
 		for i, rate := range m.rates {
 			slope[i] = rate.Eval(p.moving, p.fixed)
 		}
@@ -149,22 +150,18 @@ func (m *model) begin(design, params, fixed, state []float64) (absTolerance floa
 	return cmp.Or(m.system.AbsTolerance, 1e-9*m.system.Tolerance*scale)
 }
 
-// moveTo fills moving for a time and a state.
-func (m *model) moveTo(t float64, state, moving, fixed []float64) {
+// moveTo fills moving with a time, a state and some terms.
+func (m *model) moveTo(t float64, state, moving, fixed []float64, terms []definition) {
 	moving[0] = t
 	copy(moving[1:], state[:len(m.initial)])
-	for _, term := range m.terms {
+	for _, term := range terms {
 		moving[term.index] = term.Eval(moving, fixed)
 	}
 }
 
 // observe returns the value of an observation, with moving as its workspace.
 func (m *model) observe(observation int, t float64, state, moving, fixed []float64) float64 {
-	moving[0] = t
-	copy(moving[1:], state[:len(m.initial)])
-	if m.observesTerms {
-		m.moveTo(t, state, moving, fixed)
-	}
+	m.moveTo(t, state, moving, fixed, m.observedTerms)
 	return m.values[observation].Eval(moving, fixed)
 }
 

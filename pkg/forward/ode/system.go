@@ -87,7 +87,9 @@ func New(s System) (forward.Model, error) {
 		return nil, c.err
 	}
 	m.watchSwitches()
-	m.observesTerms = slices.ContainsFunc(m.values, func(e *expr.Expr) bool { return slices.ContainsFunc(terms, e.Uses) })
+	if slices.ContainsFunc(m.values, func(e *expr.Expr) bool { return slices.ContainsFunc(terms, e.Uses) }) {
+		m.observedTerms = m.terms
+	}
 	if m.fleet = sync.OnceValue(m.newFleet); sweeps {
 		return sweeper{m}, nil
 	}
