@@ -112,6 +112,14 @@ func TestPulsesNeedNoMaxStep(t *testing.T) {
 	}
 }
 
+func TestOnlyTermsOfRatesAreWatched(t *testing.T) {
+	m := build(t, ode.System{
+		States: entries{"x": "0"}, Rates: entries{"x": "dose"},
+		Terms: entries{"dose": "k*pulse", "pulse": "50*(sign(t - 8) - sign(t - 8.01))", "late": "min(sqrt(t - 1), 2)"},
+	}, "x * late")
+	expect(t, m, 24, 3, 1e-4, 6)
+}
+
 func TestSweepIsSolve(t *testing.T) {
 	m := build(t, robertson, "b * time").(forward.Sweeper)
 	designs, out := [][]float64{{1e4}, {0}, {1e-3}, {3}}, [][]float64{{0}, {1}, {0}, {0}}

@@ -86,7 +86,7 @@ func New(s System) (forward.Model, error) {
 	if c.err != nil {
 		return nil, c.err
 	}
-	m.watchSwitches()
+	m.watchSwitches(c.moving)
 	if slices.ContainsFunc(m.values, func(e *expr.Expr) bool { return slices.ContainsFunc(terms, e.Uses) }) {
 		m.observedTerms = m.terms
 	}
@@ -97,12 +97,18 @@ func New(s System) (forward.Model, error) {
 }
 
 // watchSwitches adds a state that makes a solve stop wherever a rate switches with the time.
-func (m *model) watchSwitches() {
+func (m *model) watchSwitches(moving []string) {
 	roles := slices.Repeat([]expr.Role{expr.Moving}, m.moving)
 	roles[0] = expr.Clock
-	all := slices.Clone(m.rates)
 	for _, term := range m.terms {
-		roles[term.index], all = term.Role(roles), append(all, term.Expr)
+		roles[term.index] = term.Role(roles)
+	}
+	// A term that is only observed need not be a number at every time.
+	all := slices.Clone(m.rates)
+	for _, term := range slices.Backward(m.terms) {
+		if slices.ContainsFunc(all, func(e *expr.Expr) bool { return e.Uses(moving[term.index]) }) {
+			all = append(all, term.Expr)
+		}
 	}
 	if switches := expr.Switches(all, roles); switches != nil {
 		m.rates = append(m.rates, switches)
