@@ -35,7 +35,7 @@ type class struct {
 	outer, inner, pool          int
 	surrogate, reduced, probe   bool
 	snapshot, linearised, ridge bool
-	layers, history             int
+	layers, history, target     int
 }
 
 func classOf(req *oed.Request) class {
@@ -43,7 +43,7 @@ func classOf(req *oed.Request) class {
 		op: req.Op, density: req.Density, search: req.Search, criterion: req.Criterion, estimator: req.Estimator,
 		outer: req.Outer, inner: req.Inner, pool: req.Pool, surrogate: req.Surrogate != nil, probe: req.Probe,
 		reduced: req.Reduction != nil, snapshot: req.Snapshot, linearised: req.Linearised, ridge: req.Ridge,
-		history: matrix.Rows(req.History),
+		history: matrix.Rows(req.History), target: min(req.Target, 1),
 	}
 	for _, m := range []*dirt.Map{req.Map, req.Prior} {
 		if m != nil {

@@ -51,6 +51,7 @@ var sections = []struct {
 	{[]string{"noise_correlation"}, (*builder).readNoiseCorrelation},
 	{[]string{"criterion"}, (*builder).readCriterion},
 	{[]string{"batch", "stages"}, (*builder).readStages},
+	{[]string{"targets"}, (*builder).readTargets},
 	{[]string{"data"}, (*builder).readData},
 	{[]string{"truth"}, (*builder).readTruth},
 	{[]string{"failures"}, (*builder).readFailures},
@@ -99,8 +100,4 @@ func (b *builder) readName() {
 	if b.job.Name = f.string(); strings.TrimSpace(b.job.Name) == "" {
 		f.fail("is empty", "give the job a name, or remove the key")
 	}
-}
-
-func (b *builder) readCriterion() {
-	b.study.Criterion = oed.Criterion(b.root.get("criterion").or(string(oed.D)).choice(string(oed.D), string(oed.A)))
 }

@@ -28,7 +28,8 @@ func tooManyValues(rows, columns int) string {
 // of maps from name to value.
 func (b *builder) readData() {
 	f := b.root.get("data")
-	columns := slices.Concat(b.design.all, b.observations.all)
+	measured := b.study.DataNames()
+	columns := slices.Concat(b.design.all, measured)
 	if f.kind == textKind && b.path != "" {
 		b.inlineCSV(f, &b.study.Problem)
 	}
@@ -46,7 +47,7 @@ func (b *builder) readData() {
 		for _, name := range b.design.all {
 			e.Design = append(e.Design, row.get(name).number())
 		}
-		for _, name := range b.observations.all {
+		for _, name := range measured {
 			x := math.NaN()
 			if cell := row.get(name); cell.given() {
 				x = cell.number()

@@ -8,6 +8,8 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
+const maxCategories = 100
+
 // priors holds the reader of each kind of prior, for an entry of n parameters. It
 // returns a prior for each, and their correlation matrix or nil.
 var priors = map[string]func(f field, n int) ([]oed.Prior, [][]float64){
@@ -33,6 +35,21 @@ var priors = map[string]func(f field, n int) ([]oed.Prior, [][]float64){
 		f.object("{alpha: 2, beta: 5}", "alpha", "beta", "low", "high")
 		return oed.Beta{Alpha: f.get("alpha").positive(), Beta: f.get("beta").positive(),
 			Low: f.get("low").or("0").number(), High: f.get("high").or("1").number()}
+	}),
+	"laplace": alike(func(f field) oed.Prior {
+		f.object("{mean: 0, scale: 1}", "mean", "scale")
+		return oed.Laplace{Mean: f.get("mean").number(), Scale: f.get("scale").positive()}
+	}),
+	"loglaplace": alike(func(f field) oed.Prior {
+		f.object("{mu: 0, scale: 1}", "mu", "scale")
+		return oed.LogLaplace{Mu: f.get("mu").number(), Scale: f.get("scale").positive()}
+	}),
+	"categorical": alike(func(f field) oed.Prior {
+		var c oed.Categorical
+		for _, p := range f.list("[0.6, 0.4]", 2, maxCategories) {
+			c.Probabilities = append(c.Probabilities, p.positive())
+		}
+		return c
 	}),
 	"gamma": alike(func(f field) oed.Prior {
 		f.object("{shape: 2, scale: 0.5}", "shape", "scale", "rate")
@@ -117,7 +134,11 @@ func checkSupport(f field, x float64, prior oed.Prior) {
 		low, high = p.Low, p.High
 	case oed.Beta:
 		low, high = p.Low, p.High
-	case oed.LogNormal, oed.Gamma:
+	case oed.Categorical:
+		if low, high = 0, float64(len(p.Probabilities)-1); x != math.Trunc(x) {
+			f.fail(fmt.Sprintf("%g is outside the prior, whose values are whole numbers", x), "change it")
+		}
+	case oed.LogNormal, oed.Gamma, oed.LogLaplace:
 		if x <= 0 {
 			f.fail(fmt.Sprintf("%g is outside the prior, which is above 0", x), "change it, or choose another prior")
 		}

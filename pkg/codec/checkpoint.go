@@ -18,6 +18,10 @@ type checkpointHeader struct {
 
 func (checkpointHeader) kind() kind { return kindCheckpoint }
 
+func checkpointStandIns(c *oed.Checkpoint) standInFields {
+	return standInFields{&c.Surrogate, &c.Forecaster, &c.Reduction}
+}
+
 func pointersTo(matrices []*mat.Dense) []**mat.Dense {
 	pointers := make([]**mat.Dense, len(matrices))
 	for i := range matrices {
@@ -29,7 +33,7 @@ func pointersTo(matrices []*mat.Dense) []**mat.Dense {
 // EncodeCheckpoint returns the form of a checkpoint, which holds only the names of
 // its parts.
 func EncodeCheckpoint(c *oed.Checkpoint, parts Namer) ([]byte, error) {
-	names, err := nameStandIns(c.Surrogate, c.Reduction, parts)
+	names, err := checkpointStandIns(c).names(parts)
 	if err != nil {
 		return nil, err
 	}
@@ -52,7 +56,7 @@ func CheckpointParts(frame []byte) ([]string, error) {
 	if _, err := decode(frame, &h); err != nil {
 		return nil, err
 	}
-	names := []string{h.Surrogate, h.Reduction}
+	names := []string{h.Surrogate, h.Reduction, h.Forecaster}
 	for _, m := range h.Maps {
 		if m != nil {
 			names = append(names, m.Layers...)
@@ -72,7 +76,7 @@ func DecodeCheckpoint(frame []byte, parts Finder) (*oed.Checkpoint, error) {
 	if err := unflatten(h.Shapes, arrays, pointersTo(c.Matrices)...); err != nil {
 		return nil, err
 	}
-	if c.Surrogate, c.Reduction, err = h.find(parts); err != nil {
+	if err := h.find(checkpointStandIns(c), parts); err != nil {
 		return nil, err
 	}
 	for _, named := range h.Maps {

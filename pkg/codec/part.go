@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/sonde-oed/sonde/pkg/dirt"
@@ -96,20 +97,29 @@ func find[P partPointer](name string, parts Finder) (found P, err error) {
 
 // standIns names what stands in for a model.
 type standIns struct {
-	Surrogate string `json:"surrogate,omitempty"`
-	Reduction string `json:"reduction,omitempty"`
+	Surrogate  string `json:"surrogate,omitempty"`
+	Reduction  string `json:"reduction,omitempty"`
+	Forecaster string `json:"forecaster,omitempty"`
 }
 
-func nameStandIns(s *polynomial.Surrogate, r *forward.Reduction, parts Namer) (names standIns, err error) {
-	if names.Surrogate, err = name(s, parts); err == nil {
-		names.Reduction, err = name(r, parts)
-	}
-	return names, err
+// standInFields points to those of a request or a checkpoint.
+type standInFields struct {
+	surrogate, forecaster **polynomial.Surrogate
+	reduction             **forward.Reduction
 }
 
-func (names standIns) find(parts Finder) (s *polynomial.Surrogate, r *forward.Reduction, err error) {
-	if s, err = find[*polynomial.Surrogate](names.Surrogate, parts); err == nil {
-		r, err = find[*forward.Reduction](names.Reduction, parts)
-	}
-	return s, r, err
+func (f standInFields) names(parts Namer) (names standIns, err error) {
+	var errs [3]error
+	names.Surrogate, errs[0] = name(*f.surrogate, parts)
+	names.Forecaster, errs[1] = name(*f.forecaster, parts)
+	names.Reduction, errs[2] = name(*f.reduction, parts)
+	return names, cmp.Or(errs[:]...)
+}
+
+func (names standIns) find(into standInFields, parts Finder) error {
+	var errs [3]error
+	*into.surrogate, errs[0] = find[*polynomial.Surrogate](names.Surrogate, parts)
+	*into.forecaster, errs[1] = find[*polynomial.Surrogate](names.Forecaster, parts)
+	*into.reduction, errs[2] = find[*forward.Reduction](names.Reduction, parts)
+	return cmp.Or(errs[:]...)
 }

@@ -18,6 +18,10 @@ func matrices(r *oed.Request, withParticles bool) []**mat.Dense {
 
 func maps(r *oed.Request) []**dirt.Map { return []**dirt.Map{&r.Map, &r.Prior} }
 
+func requestStandIns(r *oed.Request) standInFields {
+	return standInFields{&r.Surrogate, &r.Forecaster, &r.Reduction}
+}
+
 type requestHeader struct {
 	Spec oed.Spec    `json:"spec"`
 	Maps []*namedMap `json:"maps"`
@@ -35,7 +39,7 @@ type namedMap struct {
 
 // EncodeRequest returns the form of a request.
 func EncodeRequest(req *oed.Request, parts Namer) ([]byte, error) {
-	names, err := nameStandIns(req.Surrogate, req.Reduction, parts)
+	names, err := requestStandIns(req).names(parts)
 	if err != nil {
 		return nil, err
 	}
@@ -67,7 +71,7 @@ func DecodeRequest(frame []byte, parts Finder) (*oed.Request, error) {
 	if req.Rows == nil || len(h.Maps) != len(maps(req)) {
 		return nil, damaged("the request lacks its rows or its maps")
 	}
-	if req.Surrogate, req.Reduction, err = h.find(parts); err != nil {
+	if err := h.find(requestStandIns(req), parts); err != nil {
 		return nil, err
 	}
 	for i, m := range maps(req) {

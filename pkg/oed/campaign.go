@@ -3,7 +3,6 @@ package oed
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
@@ -101,8 +100,7 @@ const shownSamples = 2000
 
 // update takes in the experiments of the current stage, or at stage 0 those made before the first.
 func (c *campaign) update(ctx context.Context, experiments []Experiment) (*Posterior, error) {
-	rows := convert(experiments, func(e Experiment) []float64 { return slices.Concat(e.Design, e.Data) })
-	history := c.known.History().With(dense.FromRows(rows))
+	history := c.known.History().With(dense.FromRows(c.study.historyRows(c.env.Problem.Noise, experiments)))
 	env := c.env.At(c.env.Stage, history.Given)
 	env.Farm.Restart()
 	var (
@@ -115,8 +113,10 @@ func (c *campaign) update(ctx context.Context, experiments []Experiment) (*Poste
 		if err != nil {
 			return err
 		}
-		summary, state = c.summarise(sample, next), next.State()
-		shown = env.Problem.Prior.Parameters(sample.Resample(shownSamples))
+		if summary, shown, err = c.summarise(ctx, env, sample, next, shownSamples); err != nil {
+			return err
+		}
+		state = next.State()
 		fit, err := posterior.Diagnose(ctx, env, c.trainer.StandIns(), next, sample)
 		if err == nil {
 			predictions = fit.Quantiles(0.025, 0.5, 0.975)
@@ -149,9 +149,13 @@ func (c *campaign) condition(ctx context.Context, env run.Env, history posterior
 	return next.Settle(ctx, env, c.trainer.StandIns())
 }
 
-func (c *campaign) summarise(s posterior.Sample, of posterior.Posterior) *Posterior {
-	names := c.env.Problem.Parameters
-	m := s.Marginals(c.env.Problem.Prior, 0.025, 0.25, 0.5, 0.75, 0.975)
+// summarise returns a posterior's figures, and so many equally weighted draws.
+func (c *campaign) summarise(ctx context.Context, env run.Env, s posterior.Sample, of posterior.Posterior, draws int) (*Posterior, dense.Matrix, error) {
+	values, err := posterior.Summary(ctx, env, c.trainer.StandIns(), s.Z)
+	if err != nil {
+		return nil, values, err
+	}
+	names, m := env.Problem.Summarised(), s.Marginals(values, 0.025, 0.25, 0.5, 0.75, 0.975)
 	q := convert(m.Quantiles, func(x []float64) Values { return named(names, x) })
 	history := of.History()
 	_, data := c.env.Problem.SplitHistory(history.Rows)
@@ -162,8 +166,8 @@ func (c *campaign) summarise(s posterior.Sample, of posterior.Posterior) *Poster
 			return r
 		}),
 		Mean: named(names, m.Mean), SD: named(names, m.SD), Quantiles: Quantiles{q[0], q[1], q[2], q[3], q[4]},
-		KL: s.KL(), Hellinger: s.Hellinger, ESS: s.Share,
-	}
+		KL: s.KL(), Hellinger: s.Hellinger, ESS: s.Share, Probabilities: s.Probabilities(env.Problem),
+	}, dense.Pick(values, dense.Resample(s.W, draws)), nil
 }
 
 func (c *campaign) cost() Cost {

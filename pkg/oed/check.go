@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
@@ -87,8 +86,9 @@ func Check(ctx context.Context, study *Study, opts Options) (*Trial, error) {
 	return t, nil
 }
 
-// rounding is the difference between two answers to one input, in noise standard deviations, that does no harm.
-const rounding = 0.01
+// Rounding is the difference between two answers to one input, in noise standard deviations, that does no harm.
+// It is an eighth of the error that a surrogate aims for.
+const Rounding = 0.01
 
 // repeatFirst makes a trial's first solve again, and warns if the answer is another.
 func (c *campaign) repeatFirst(ctx context.Context, t *Trial) error {
@@ -97,8 +97,7 @@ func (c *campaign) repeatFirst(ctx context.Context, t *Trial) error {
 	if err != nil || !dense.Finite(again) {
 		return err
 	}
-	first := p.Noise.ToScale(t.Output.Floats())
-	if off := math.Sqrt(p.Noise.Likelihood().Misfit(p.Noise.ToScale(again), design, first)); off > rounding*math.Sqrt(float64(len(first))) {
+	if off := p.Noise.Distance(design, t.Params.Floats(), t.Output.Floats(), again); off > Rounding*math.Sqrt(float64(len(again))) {
 		c.env.Warn("the model is random, or differs between workers: two answers to one input are %.2g noise standard "+
 			"deviations apart, and a run will stop at that; fix its seed, and put its scatter in the noise", off)
 	}
@@ -161,11 +160,12 @@ func (c *campaign) pairDifferences(ctx context.Context, t *Trial, limit time.Dur
 			if err != nil {
 				return differences, err
 			}
-			p.Noise.ToScale(outputs[k])
 		}
 		if dense.Finite(slices.Concat(outputs[:]...)) {
-			difference := floats.SubTo(outputs[1], outputs[0], outputs[1])
-			floats.Div(difference, p.Noise.Likelihood().Deviations(design, outputs[0]))
+			difference := make([]float64, len(p.Observations))
+			for o, observation := range c.study.Observations {
+				difference[o] = min(observation.Noise.Distance(design, dense.Row(pair, 0), outputs[0][o], outputs[1][o]), math.MaxFloat32)
+			}
 			differences = dense.Stack(differences, dense.OneRow(difference))
 		}
 	}

@@ -35,12 +35,16 @@ func Infer(ctx context.Context, study *Study, sampling Sampling, opts Options) (
 	if err != nil {
 		return nil, err
 	}
+	fresh, samples, err := c.summarise(ctx, c.env, sample, c.known, draws)
+	if err != nil {
+		return nil, err
+	}
 	measured := summary != nil
 	if !measured {
-		summary = c.summarise(sample, c.known)
+		summary = fresh
 		c.env.WarnOnce("no data", "there are no measurements, so this is the prior")
 	}
-	inference := &Inference{Posterior: *summary, Samples: dense.Gonum(prior.Parameters(sample.Resample(draws)))}
+	inference := &Inference{Posterior: *summary, Samples: dense.Gonum(samples)}
 	inference.Posterior.Correlation = sample.Correlation(prior)
 	if sampling.Exact && measured {
 		if err := c.sampleExactly(ctx, inference, draws); err != nil {
@@ -64,15 +68,21 @@ func (c *campaign) sampleExactly(ctx context.Context, inference *Inference, draw
 		return err
 	}
 	prior, figures := c.env.Problem.Prior, &inference.Posterior
-	inference.Samples, inference.Acceptance = dense.Gonum(prior.Parameters(chain.Z)), &chain.Acceptance
+	samples, err := posterior.Summary(ctx, c.env, c.trainer.StandIns(), chain.Z)
+	if err != nil {
+		return err
+	}
+	inference.Samples, inference.Acceptance = dense.Gonum(samples), &chain.Acceptance
 	claimed := posterior.Marginals{Mean: figures.Mean.Floats(), SD: figures.SD.Floats()}
-	if c.trainer.StandIns() != (task.StandIns{}) && chain.Proposals.Marginals(prior).Contradicts(claimed, chain.Proposals.ESS) {
+	if c.trainer.StandIns() != (task.StandIns{}) && chain.Proposals.Marginals(prior.Parameters(chain.Proposals.Z)).Contradicts(claimed, chain.Proposals.ESS) {
 		c.env.Warn("the true model contradicts what stands in for it, so the figures come from the %d exact samples; "+
 			"raise method.max_solves", draws)
-		predictions := figures.Predictions
-		*figures = *c.summarise(chain.Proposals, c.known)
-		figures.Predictions = predictions
-		figures.Correlation = chain.Proposals.Correlation(prior)
+		exact, _, err := c.summarise(ctx, c.env, chain.Proposals, c.known, 1)
+		if err != nil {
+			return err
+		}
+		exact.Predictions, exact.Correlation = figures.Predictions, chain.Proposals.Correlation(prior)
+		*figures = *exact
 	}
 	return nil
 }

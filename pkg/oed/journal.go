@@ -32,10 +32,11 @@ type Checkpoint struct {
 	// State is a JSON object with a version of its own.
 	State json.RawMessage
 	// Any entry of Maps and Matrices may be nil, and so may the other pointers.
-	Maps      []*dirt.Map
-	Surrogate *polynomial.Surrogate
-	Reduction *forward.Reduction
-	Matrices  []*mat.Dense
+	Maps       []*dirt.Map
+	Surrogate  *polynomial.Surrogate
+	Reduction  *forward.Reduction
+	Matrices   []*mat.Dense
+	Forecaster *polynomial.Surrogate
 }
 
 // ErrVersion is matched when a Journal holds a checkpoint of an unknown version.

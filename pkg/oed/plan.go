@@ -10,7 +10,6 @@ import (
 	"github.com/sonde-oed/sonde/pkg/internal/qmc"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/accuracy"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/checkpoint"
-	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/plan"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/run"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/space"
@@ -53,7 +52,7 @@ func (c *campaign) planner(ctx context.Context) (*plan.Planner, error) {
 	if err := accuracy.ForPlan(ctx, c.env, c.known, c.env.Stages[c.env.Stage-1]); err != nil {
 		return nil, err
 	}
-	return plan.New(ctx, c.env, criterion.Named(string(c.study.Criterion), c.env.Problem.Prior), c.known, c.trainer)
+	return plan.New(ctx, c.env, c.study.criterion(), c.known, c.trainer)
 }
 
 // plan chooses and scores the current stage's design. With a truth, it also simulates the
@@ -79,6 +78,7 @@ func (c *campaign) plan(ctx context.Context, into *planned) error {
 		result.Windows = append(result.Windows, Window{low, named(c.env.Problem.Design, advice.High[i*len(low):])})
 	}
 	result.Growth = convert(advice.Growth, func(s plan.PartScore) PartScore { return PartScore(s) })
+	result.Targets = convert(advice.Outlooks, func(o plan.Outlook) Outlook { return Outlook(o) })
 	*into = planned{result: result, survey: advice.Survey, joint: planner.Joint.Map, known: c.known.Known()}
 	if c.study.Truth != nil && c.env.Stage > len(c.study.Measured) {
 		result.Data, err = c.simulate(ctx, advice.Scores[0].Design)
@@ -97,10 +97,11 @@ func (c *campaign) simulate(ctx context.Context, design []float64) ([]Values, er
 	if !dense.Finite(output) {
 		return nil, farm.Failure("at the truth")
 	}
-	data := make([]float64, len(output))
+	predicted := noise.Prediction(design, c.study.Truth, output)
+	data := make([]float64, len(predicted))
 	eps := qmc.Normal(1, len(data), c.env.SeedOf(run.NoiseStream)).RawRowView(0)
-	noise.Likelihood().Simulate(data, design, noise.ToScale(output), eps, 1)
-	return perExperiment(c.env.Problem.Observations, noise.FromScale(data)), nil
+	noise.Likelihood().Simulate(data, design, predicted, eps, 1)
+	return perExperiment(c.env.Problem.Observations, noise.Narrowed(dense.OneRow(noise.DataFromScale(data))).Data), nil
 }
 
 // priceDigits hides the rounding of a sum.

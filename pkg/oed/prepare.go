@@ -4,8 +4,8 @@ import (
 	"cmp"
 
 	"github.com/sonde-oed/sonde/pkg/forward"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
-	"github.com/sonde-oed/sonde/pkg/oed/internal/likelihood"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/run"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/space"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
@@ -34,19 +34,6 @@ func (s *Study) withDefaults() *Study {
 	return &c
 }
 
-// family returns the distribution that the noise describes.
-func (n Noise) family() likelihood.Family {
-	return likelihood.Gaussian{Absolute: n.SD, AbsoluteAt: n.SDAt, Relative: n.Relative}
-}
-
-func (p *Problem) noise() *likelihood.Noise {
-	observations := make([]likelihood.Observation, len(p.Observations))
-	for i, o := range p.Observations {
-		observations[i] = likelihood.Observation{Name: o.Name, Family: o.Noise.family(), Log: o.Noise.Log}
-	}
-	return likelihood.New(observations, len(p.Design), p.NoiseCorrelation)
-}
-
 // prepared returns a valid study, which has its defaults, as the method sees it.
 func (s *Study) prepared() *run.Study {
 	m := s.Method
@@ -54,7 +41,7 @@ func (s *Study) prepared() *run.Study {
 		Problem: &evaluate.Problem{
 			Model: s.Model, Prior: s.jointPrior(), Noise: s.noise(), Range: s.Batch(1).bounds()[0], Rules: s.rules(),
 			Design: s.DesignNames(), Parameters: s.ParameterNames(), Observations: s.ObservationNames(),
-			Retries: s.Failures.Retries,
+			Retries: s.Failures.Retries, Targets: s.targets(), Partial: s.leavesOut(), Nested: s.criterion().Sampling().Marginal,
 		},
 		Stages:    convert(s.Stages, Stage.bounds),
 		Simulated: s.Truth != nil,
@@ -66,6 +53,11 @@ func (s *Study) prepared() *run.Study {
 			Samples: m.Samples, InnerSamples: m.InnerSamples, NoPrecondition: m.NoPrecondition, Precision: m.Precision,
 		},
 	}
+}
+
+// criterion returns that of a study with its defaults, for the coordinator, which adds up no samples.
+func (s *Study) criterion() criterion.Criterion {
+	return criterion.Named(string(s.Criterion), criterion.Goal{Partial: s.leavesOut()})
 }
 
 func (s Stage) bounds() space.Stage {

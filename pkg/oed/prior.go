@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/mathext"
 
@@ -145,6 +146,53 @@ func (g Gamma) numeric() prior.Numeric { return prior.Gamma(g.Shape, g.Scale) }
 // sane reports whether the incomplete beta and gamma functions are accurate for a shape.
 func sane(shape float64) bool { return shape >= 1e-3 && shape <= 1e6 }
 
+// Laplace is the prior with the density exp(-|x - Mean|/Scale)/(2·Scale).
+type Laplace struct{ Mean, Scale float64 }
+
+// FromNormal implements Prior.
+func (l Laplace) FromNormal(z float64) float64 { return l.Mean + l.Scale*dense.LaplaceFromNormal(z) }
+
+// Validate implements Prior.
+func (l Laplace) Validate() error {
+	if !dense.IsFinite(l.Mean) || !positive(l.Scale) {
+		return errors.New("a Laplace prior needs a finite mean and a scale above 0")
+	}
+	return nil
+}
+
+// LogLaplace is the prior whose natural logarithm is Laplace{Mu, Scale}.
+type LogLaplace struct{ Mu, Scale float64 }
+
+// FromNormal implements Prior.
+func (l LogLaplace) FromNormal(z float64) float64 {
+	return math.Exp(Laplace{l.Mu, l.Scale}.FromNormal(z))
+}
+
+// Validate implements Prior.
+func (l LogLaplace) Validate() error {
+	if !positive(l.Scale) || !positive(l.FromNormal(-8)) || !positive(l.FromNormal(8)) {
+		return errors.New("a log-Laplace prior needs a scale above 0; mu and scale are those of the logarithm")
+	}
+	return nil
+}
+
+// Categorical is the prior of a choice among rival models: the values 0, 1, … have the Probabilities.
+type Categorical struct{ Probabilities []float64 }
+
+// FromNormal implements Prior.
+func (c Categorical) FromNormal(z float64) float64 {
+	return prior.NewCategories(c.Probabilities).FromNormal(z)
+}
+
+// Validate implements Prior. The sum may be off by what rounding to two digits does.
+func (c Categorical) Validate() error {
+	p := c.Probabilities
+	if len(p) < 2 || !dense.Finite(p) || floats.Min(p) <= 0 || math.Abs(floats.Sum(p)-1) > min(0.005*float64(len(p)), 0.03) {
+		return errors.New("a categorical prior needs two or more probabilities above 0 that sum to 1")
+	}
+	return nil
+}
+
 // jointPrior returns the prior of a valid problem, ready for many evaluations.
 func (p *Problem) jointPrior() *prior.Joint {
 	marginals, tables := make([]prior.Marginal, len(p.Parameters)), map[Prior]func(float64) float64{}
@@ -153,6 +201,9 @@ func (p *Problem) jointPrior() *prior.Joint {
 		switch d := m.Prior.(type) {
 		case Uniform, LogUniform:
 			marginals[k].Flat = true
+		case Categorical:
+			marginals[k].Categories = prior.NewCategories(d.Probabilities)
+			marginals[k].FromNormal = marginals[k].Categories.FromNormal
 		case Beta, Gamma:
 			if tables[d] == nil {
 				tables[d] = d.(interface{ numeric() prior.Numeric }).numeric().Tabulated()

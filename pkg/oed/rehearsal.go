@@ -7,7 +7,7 @@ import "gonum.org/v1/gonum/mat"
 type Rehearsal struct {
 	Runs int `json:"runs"`
 	// Gain is the expected information that all stages give, in nats, when each is chosen after
-	// seeing the ones before.
+	// seeing the ones before. If the study has targets, it is that about those.
 	Gain Mean `json:"gain"`
 	// Random is the same for designs that are drawn at random, and Fixed for one batch that is chosen
 	// at the start. They take fewer runs.
@@ -46,8 +46,8 @@ type RehearsedStage struct {
 	Gain        Mean `json:"gain"`
 	Random      Mean `json:"random"`
 	Fixed       Mean `json:"fixed"`
-	// SD holds each parameter's posterior standard deviation in the median run. RandomSD and FixedSD
-	// are the same for the other ways.
+	// SD holds the posterior standard deviation of each parameter and target in the median run. RandomSD
+	// and FixedSD are the same for the other ways.
 	SD       Values `json:"sd"`
 	RandomSD Values `json:"random_sd"`
 	FixedSD  Values `json:"fixed_sd"`

@@ -56,7 +56,7 @@ func (c *campaign) rehearsed(r *rehearse.Rehearsal) *Rehearsal {
 			m, _ := r.Gain(p, k)
 			return Mean{max(m.Value, 0), [2]float64{max(m.Value-m.Margin, 0), max(m.Value+m.Margin, 0)}}
 		}
-		sd := func(p rehearse.Policy) Values { return named(names, r.SD(p, k)) }
+		sd := func(p rehearse.Policy) Values { return named(c.env.Problem.Summarised(), r.SD(p, k)) }
 		stageOfRow = append(stageOfRow, slices.Repeat([]float64{float64(k + 1)}, len(stage))...)
 		result.Gain, result.Random, result.Fixed = gain(rehearse.Adaptive), gain(rehearse.Random), gain(rehearse.Fixed)
 		result.ByStage = append(result.ByStage, RehearsedStage{
@@ -70,13 +70,14 @@ func (c *campaign) rehearsed(r *rehearse.Rehearsal) *Rehearsal {
 	}
 	result.OverRandom, result.OverFixed = lead(rehearse.Random), lead(rehearse.Fixed)
 	var experiments, ranks [][]float64
+	columns := len(c.study.Design) + len(c.study.Observations)
 	for i, one := range r.Runs[rehearse.Adaptive] {
 		if !one.Whole() {
 			continue
 		}
 		ranks = append(ranks, one.Ranks)
 		for j, stage := range stageOfRow {
-			experiments = append(experiments, slices.Concat([]float64{float64(i + 1), stage}, dense.Row(r.Truths, i), dense.Row(one.Experiments, j)))
+			experiments = append(experiments, slices.Concat([]float64{float64(i + 1), stage}, dense.Row(r.Truths, i), dense.Row(one.Experiments, j)[:columns]))
 		}
 	}
 	result.Experiments, result.Ranks = dense.Gonum(dense.FromRows(experiments)), dense.Gonum(dense.FromRows(ranks))

@@ -77,6 +77,8 @@ const (
 	Misfits Density = "misfits"
 	// Predictions takes parameters to the model's output at each experiment in History.
 	Predictions Density = "predictions"
+	// TargetValues takes parameters to the values of the targets.
+	TargetValues Density = "targets"
 	// Reweigh takes parameters to the log likelihoods of the earlier and of the fresh experiments.
 	Reweigh Density = "reweigh"
 	// Move takes the state of a particle to that after some Metropolis-Hastings moves.
@@ -95,6 +97,8 @@ type Request struct {
 	Prior *dirt.Map
 	// Surrogate, if set, stands in for the model in every kind of work but OpSolve.
 	Surrogate *polynomial.Surrogate
+	// Forecaster, if set, stands in for the targets that are predictions.
+	Forecaster *polynomial.Surrogate
 	// Reduction, if set, makes every solve one of the reduced model.
 	Reduction *forward.Reduction
 	// History holds earlier experiments, one a row: design, then data. It may
@@ -137,6 +141,10 @@ type Spec struct {
 	Outer     int       `json:"outer,omitempty"`
 	Inner     int       `json:"inner,omitempty"`
 	Pool      int       `json:"pool,omitempty"`
+	// Target, if above 0, scores only the target of that number.
+	Target int `json:"target,omitempty"`
+	// LogForecasts has bit k set if output k of the Forecaster is a logarithm.
+	LogForecasts uint64 `json:"log_forecasts,omitempty"`
 	// Chunk is the most designs that one score row covers.
 	Chunk int `json:"chunk,omitempty"`
 	// Linearised draws the Inner samples from around each posterior's mode, and not

@@ -48,7 +48,10 @@ type StageResult struct {
 	Growth []PartScore `json:"growth,omitempty"`
 	// RunnersUp holds other optima that the samples cannot tell from the winner.
 	RunnersUp []ScoredDesign `json:"runners_up,omitempty"`
-	// Map describes the joint map. The Nested estimator builds none.
+	// Targets describes the first dozen of the study's.
+	Targets []Outlook `json:"targets,omitempty"`
+	// Map describes the joint map. There is none under the Nested estimator, for counts or censored readings,
+	// or for D on targets.
 	Map       *MapInfo       `json:"map,omitempty"`
 	Surrogate *SurrogateInfo `json:"surrogate,omitempty"`
 	// Survey is nil if the stage leaves nothing open.
@@ -96,11 +99,13 @@ type Survey struct {
 	Linearised bool
 }
 
-// A Posterior sums up what is known of the parameters. Its figures are corrected by
-// importance weights, so they do not carry the map's error.
+// A Posterior sums up what is known of the parameters and the targets, as Study.PosteriorNames lists
+// them. Its figures are corrected by importance weights, so they do not carry the map's error.
 type Posterior struct {
 	Mean Values `json:"mean"`
 	SD   Values `json:"sd"`
+	// Probabilities holds, for each categorical parameter, that of each of its values.
+	Probabilities map[string][]float64 `json:"probabilities,omitempty"`
 	// KL is the divergence from the study's prior, in nats.
 	KL float64 `json:"kl"`
 	// LogEvidence is the logarithm of the probability density of all data so far, under the model and the
@@ -146,7 +151,7 @@ type Inference struct {
 	Acceptance *float64 `json:"acceptance,omitempty"`
 	Cost       Cost     `json:"cost"`
 	Warnings   []string `json:"warnings"`
-	// Samples holds equally weighted draws of the parameters, one a row.
+	// Samples holds equally weighted draws of what the Posterior describes, one a row.
 	Samples *mat.Dense `json:"-"`
 	// Failures lists the first inputs for which the model failed.
 	Failures []Failure `json:"-"`

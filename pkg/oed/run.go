@@ -76,8 +76,9 @@ func (c *campaign) measured(plan *StageResult) []Experiment {
 // record writes a stage's experiments into its result.
 func (p *Problem) record(stage *StageResult, experiments []Experiment) {
 	stage.Data, stage.MeasuredAt = nil, nil
+	names := p.DataNames()
 	for _, e := range experiments {
-		stage.Data = append(stage.Data, named(p.ObservationNames(), e.Data))
+		stage.Data = append(stage.Data, named(names[:len(e.Data)], e.Data))
 		stage.MeasuredAt = append(stage.MeasuredAt, named(p.DesignNames(), e.Design))
 	}
 	if slices.EqualFunc(stage.MeasuredAt, stage.Design, slices.Equal) {

@@ -50,20 +50,6 @@ type Observation struct {
 	Noise Noise
 }
 
-// Noise is the Gaussian error of an observation.
-type Noise struct {
-	// SD is the standard deviation.
-	SD float64
-	// SDAt, if set, gives SD for the design of one experiment. It must be safe for
-	// concurrent use.
-	SDAt func(design []float64) float64
-	// Relative adds (Relative × prediction)² to the variance.
-	Relative float64
-	// Log makes the noise Gaussian in the logarithm of a positive observation, and
-	// SD that of the logarithm.
-	Log bool
-}
-
 // A Box holds the range of each design variable in one experiment.
 type Box []Range
 
@@ -71,7 +57,8 @@ type Box []Range
 type Stage []Box
 
 // An Experiment is a design and what was measured there. A NaN in Data marks
-// an observation that is missing.
+// a value that is missing. Data holds the observations, and may go on
+// with the rest of Problem.DataNames.
 type Experiment struct {
 	Design []float64
 	Data   []float64
@@ -165,6 +152,9 @@ type Study struct {
 	Problem
 	// Criterion defaults to D.
 	Criterion Criterion
+	// Targets, if there are any, are all that the criterion scores. D is then the mutual information between
+	// them and the data, and A the expected sum of their posterior variances.
+	Targets []Target
 	// Stages defaults to one stage of one experiment; see Problem.Batch.
 	Stages []Stage
 	// Limits narrow the designs within the stages' ranges.

@@ -34,6 +34,7 @@ var works = [...]work{
 	task.PosteriorDraw:  {op: OpDensity, density: PosteriorDraw, answer: posterior.Draws},
 	task.Misfits:        {op: OpDensity, density: Misfits, answer: posterior.Misfits},
 	task.Predictions:    {op: OpDensity, density: Predictions, answer: posterior.Predictions},
+	task.Goal:           {op: OpDensity, density: TargetValues, answer: evaluate.Goals},
 	task.Reweigh:        {op: OpDensity, density: Reweigh, answer: smc.Likelihoods},
 	task.Move:           {op: OpDensity, density: Move, answer: smc.Moves},
 	task.Score:          {op: OpScore, answer: estimate.Scores},
@@ -63,8 +64,9 @@ func requestOf(t task.Task) *Request {
 			Stage: stageOf(t.Stage), Plain: t.Known.Plain, Fresh: t.Fresh, Beta: t.Beta, Robust: t.Robust, Refinement: t.StandIns.Refinement,
 			Criterion: Criterion(s.Criterion), Estimator: Estimator(s.Estimator), Linearised: s.Linearised,
 			Outer: s.Outer, Inner: s.Inner, Pool: s.Pool, Chunk: s.Chunk, Starts: s.Starts, Ridge: s.Ridge, Control: s.Control,
+			Target: s.Target, LogForecasts: t.StandIns.LogForecasts,
 		},
-		Map: t.Map, Prior: t.Known.Prior, Surrogate: t.StandIns.Surrogate, Reduction: t.StandIns.Reduction,
+		Map: t.Map, Prior: t.Known.Prior, Surrogate: t.StandIns.Surrogate, Reduction: t.StandIns.Reduction, Forecaster: t.StandIns.Forecaster,
 		History: dense.Gonum(t.Known.History), Particles: dense.Gonum(t.Known.Particles),
 		Designs: dense.Gonum(t.Designs), Rows: dense.Gonum(t.Rows),
 	}
@@ -77,12 +79,14 @@ func (r *Request) task() (task.Task, error) {
 		return task.Task{}, fmt.Errorf("oed: unknown request %q %q", r.Op, r.Density)
 	}
 	return task.Task{
-		Kind:     task.Kind(kind),
-		Known:    task.Known{History: dense.Raw(r.History), Prior: r.Prior, Plain: r.Plain, Particles: dense.Raw(r.Particles)},
-		StandIns: task.StandIns{Surrogate: r.Surrogate, Reduction: r.Reduction, Refinement: r.Refinement},
-		Stage:    r.Stage.bounds(), Map: r.Map, Beta: r.Beta, Fresh: r.Fresh, Robust: r.Robust,
+		Kind:  task.Kind(kind),
+		Known: task.Known{History: dense.Raw(r.History), Prior: r.Prior, Plain: r.Plain, Particles: dense.Raw(r.Particles)},
+		StandIns: task.StandIns{
+			Surrogate: r.Surrogate, Reduction: r.Reduction, Refinement: r.Refinement, Forecaster: r.Forecaster, LogForecasts: r.LogForecasts,
+		},
+		Stage: r.Stage.bounds(), Map: r.Map, Beta: r.Beta, Fresh: r.Fresh, Robust: r.Robust,
 		Score: task.Scoring{
-			Criterion: string(r.Criterion), Estimator: task.Estimator(r.Estimator), Linearised: r.Linearised,
+			Criterion: string(r.Criterion), Estimator: task.Estimator(r.Estimator), Linearised: r.Linearised, Target: r.Target,
 			Outer: r.Outer, Inner: r.Inner, Pool: r.Pool, Chunk: r.Chunk, Starts: r.Starts, Ridge: r.Ridge, Control: r.Control,
 		},
 		Designs: dense.Raw(r.Designs), Rows: dense.Raw(r.Rows),

@@ -6,9 +6,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sonde-oed/sonde/pkg/dirt"
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
-	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/surrogate"
 )
@@ -32,7 +33,9 @@ func badInput(err error) error {
 
 // Validate says what is wrong with the study, if anything.
 func (s *Study) Validate() error {
-	for _, check := range []func() error{s.Problem.validate, s.validatePlan, s.validateLimits, s.Method.validate} {
+	for _, check := range []func() error{
+		s.Problem.validate, s.validatePlan, s.validateLimits, s.validateAllTrials, s.validateTargets, s.Method.validate, s.validateEstimator,
+	} {
 		if err := check(); err != nil {
 			return badInput(err)
 		}
@@ -57,18 +60,22 @@ func (p *Problem) validate() error {
 			return fmt.Errorf("design variable %s needs finite bounds, the lower one first", v.Name)
 		}
 	}
-	for _, o := range p.Observations {
-		if err := p.validateNoise(o.Noise); err != nil {
-			return fmt.Errorf("observation %s %w", o.Name, err)
-		}
-	}
 	if err := validateCorrelation(p.PriorCorrelation, len(p.Parameters), "parameter"); err != nil {
 		return fmt.Errorf("the priors' correlation matrix: %w", err)
 	}
 	if err := validateCorrelation(p.NoiseCorrelation, len(p.Observations), "observation"); err != nil {
 		return fmt.Errorf("the noise's correlation matrix: %w", err)
 	}
-	for _, names := range [][]string{p.ParameterNames(), p.DesignNames(), p.ObservationNames()} {
+	for k, m := range p.Parameters {
+		_, categorical := m.Prior.(Categorical)
+		if categorical && p.PriorCorrelation != nil && floats.Norm(p.PriorCorrelation[k], 1) > 1 {
+			return fmt.Errorf("parameter %s is categorical, and so cannot be correlated with another", m.Name)
+		}
+	}
+	if err := p.validateNoises(); err != nil {
+		return err
+	}
+	for _, names := range [][]string{p.ParameterNames(), p.DesignNames(), p.DataNames()} {
 		seen := map[string]bool{"": true}
 		for _, name := range names {
 			if seen[name] {
@@ -100,40 +107,9 @@ func validateCorrelation(correlation [][]float64, n int, things string) error {
 	return err
 }
 
-func (p *Problem) validateNoise(n Noise) error {
-	if n.Relative != 0 && (n.Log || !positive(n.Relative)) {
-		return errors.New("can have relative noise only above 0, and not in its logarithm")
-	}
-	if n.SDAt == nil {
-		return n.validateAt(p, nil)
-	}
-	// A function can only be tried: on a grid, or on points that reach the faces.
-	whole := p.Batch(1).bounds()
-	points, _ := whole.Candidates(1)
-	for _, u := range points {
-		if err := n.validateAt(p, whole.Design(nil, u)); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// validateAt checks the standard deviation at a design, which is nil if it does not matter.
-func (n Noise) validateAt(p *Problem, design []float64) error {
-	sd, where := n.SD, ""
-	if n.SDAt != nil {
-		sd = n.SDAt(design)
-		where = fmt.Sprintf(", but it is %g at %s", sd, evaluate.Equations(p.DesignNames(), design))
-	}
-	if !positive(sd) && (sd != 0 || n.Relative == 0) {
-		return errors.New("needs a noise sd above 0" + where)
-	}
-	return nil
-}
-
 func (s *Study) validatePlan() error {
-	if c := s.Criterion; c != "" && criterion.Named(string(c), nil) == nil {
-		return fmt.Errorf("the criterion is %q; use D or A", c)
+	if c := s.Criterion; c != "" && s.criterion() == nil {
+		return fmt.Errorf("the criterion is %q; use D or A, with targets if only some quantities matter", c)
 	}
 	for i, stage := range s.Stages {
 		if len(stage) == 0 {
@@ -173,24 +149,6 @@ func (s *Study) validatePlan() error {
 	}
 	if s.Truth != nil && (len(s.Truth) != len(s.Parameters) || !dense.Finite(s.Truth)) {
 		return fmt.Errorf("the truth needs a finite value for each of the %d parameters", len(s.Parameters))
-	}
-	return nil
-}
-
-// ValidateExperiment says what is wrong with an experiment on the problem, if anything.
-func (p *Problem) ValidateExperiment(e Experiment) error {
-	if len(e.Design) != len(p.Design) || len(e.Data) != len(p.Observations) || !dense.Finite(e.Design) {
-		return fmt.Errorf("it needs %d finite design values and %d observations", len(p.Design), len(p.Observations))
-	}
-	for o, d := range e.Data {
-		if math.IsInf(d, 0) {
-			return fmt.Errorf("%s is infinite", p.Observations[o].Name)
-		}
-		if noise := p.Observations[o].Noise; noise.Log && d <= 0 {
-			return fmt.Errorf("%s is %g, but its noise is in the logarithm, so it must be above 0", p.Observations[o].Name, d)
-		} else if err := noise.validateAt(p, e.Design); err != nil {
-			return fmt.Errorf("%s %w", p.Observations[o].Name, err)
-		}
 	}
 	return nil
 }

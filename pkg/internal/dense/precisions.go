@@ -124,3 +124,59 @@ func (p *Precisions) Repeated(s int) *Precisions {
 	}
 	return q
 }
+
+// Whiten writes D^(-½)·U^(-T)·x to dst, whose squared norm is then xᵀP⁻¹x. Both hold Dim runs.
+func (p *Precisions) Whiten(dst, x []float64) {
+	n := p.N
+	copy(dst, x)
+	for k := range p.Dim {
+		lead := dst[k*n:][:n]
+		for j := k + 1; j < p.Dim; j++ {
+			u, other := p.at(k, j), dst[j*n:][:n]
+			for s, v := range lead {
+				other[s] -= v * u[s]
+			}
+		}
+		for s, d := range p.at(k, k) {
+			lead[s] /= math.Sqrt(d)
+		}
+	}
+}
+
+// Orthonormalise applies modified Gram-Schmidt to n sets of vectors at once, in place. Each row holds a vector
+// of each set, in runs of n. One that keeps no more than a share of its length becomes 0. It returns a run for
+// each row, with the lengths that were kept.
+func Orthonormalise(rows Matrix, n int, share float64) (lengths []float64) {
+	lengths = make([]float64, rows.Rows*n)
+	before, along := make([]float64, n), make([]float64, n)
+	dots := func(dst, a, b []float64) {
+		clear(dst)
+		for first := 0; first < len(a); first += n {
+			for s := range dst {
+				dst[s] += a[first+s] * b[first+s]
+			}
+		}
+	}
+	for k := range rows.Rows {
+		row, length := Row(rows, k), lengths[k*n:][:n]
+		dots(before, row, row)
+		for j := range k {
+			earlier := Row(rows, j)
+			dots(along, row, earlier)
+			for i, v := range earlier {
+				row[i] -= along[i%n] * v
+			}
+		}
+		dots(length, row, row)
+		for s, square := range length {
+			if length[s], along[s] = 0, 0; square > share*share*before[s] {
+				length[s] = math.Sqrt(square)
+				along[s] = 1 / length[s]
+			}
+		}
+		for i := range row {
+			row[i] *= along[i%n]
+		}
+	}
+	return lengths
+}

@@ -15,3 +15,8 @@ func Hypot(a, b float64) float64 {
 	}
 	return math.Hypot(a, b)
 }
+
+// LaplaceFromNormal returns the standard Laplace distribution's quantile at Φ(z).
+func LaplaceFromNormal(z float64) float64 {
+	return math.Copysign(-math.Log(max(2*NormalCDF(-math.Abs(z)), 1e-300)), z)
+}

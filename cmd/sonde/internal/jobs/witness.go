@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -37,28 +36,17 @@ func witnessOf(p *oed.Problem, s solve) witness {
 func (w witness) distances(p *oed.Problem, output []float64) []float64 {
 	distances := make([]float64, len(w.output))
 	for j, o := range p.Observations {
-		was, now, sd := w.output[j], output[j], o.Noise.SD
-		if o.Noise.SDAt != nil {
-			sd = o.Noise.SDAt(w.input[:len(p.Design)])
-		}
-		if o.Noise.Log {
-			was, now = math.Log(was), math.Log(now)
-		}
-		if was != now {
-			distances[j] = math.Abs(now-was) / math.Hypot(sd, o.Noise.Relative*was)
+		if was, now := w.output[j], output[j]; was != now {
+			distances[j] = o.Noise.Distance(w.input[:len(p.Design)], w.input[len(p.Design):], was, now)
 		}
 	}
 	return distances
 }
 
-// harmless is the difference, in noise standard deviations, that passes for rounding. It is an eighth
-// of the error that a surrogate aims for.
-const harmless = 0.01
-
 // agrees reports whether an output is the witness's, but for rounding.
 func (w witness) agrees(p *oed.Problem, output []float64) bool {
 	return len(output) == len(w.output) &&
-		!slices.ContainsFunc(w.distances(p, output), func(d float64) bool { return !(d <= harmless) })
+		!slices.ContainsFunc(w.distances(p, output), func(d float64) bool { return !(d <= oed.Rounding) })
 }
 
 // contrast describes the witness's input, and its own and another value of the observation that differs most.

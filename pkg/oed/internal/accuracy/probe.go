@@ -50,9 +50,9 @@ func newProbe(env run.Env, t task.Task, experiments dense.Matrix, total func([]f
 
 // unmeasured returns the experiments at some designs, with every observation counting.
 func unmeasured(env run.Env, designs []float64) dense.Matrix {
-	settings, outputs := len(env.Problem.Design), len(env.Problem.Observations)
+	settings, ones := len(env.Problem.Design), slices.Repeat([]float64{1}, len(env.Problem.Observations))
 	n := len(designs) / settings
-	return dense.Beside(dense.View(n, settings, designs), dense.Tile(slices.Repeat([]float64{1}, outputs), n))
+	return dense.Beside(dense.View(n, settings, designs), dense.Tile(env.Problem.Noise.Widened(dense.OneRow(ones)).Data, n))
 }
 
 // fetch makes sure of the answers at some levels.
@@ -79,13 +79,14 @@ func (p *probe) predicted(level, i, j int) []float64 {
 	if !ok {
 		return nil
 	}
-	each := len(p.env.Problem.Observations)
-	g := dense.Row(answer, i)[j*each:][:each]
-	switch {
-	case !dense.Finite(g):
+	problem := p.env.Problem
+	g, each := dense.Row(answer, i), problem.Noise.Width()
+	if p.task.Kind == task.Solve {
+		input, split := dense.Row(p.task.Rows, i), p.task.Rows.Cols-len(problem.Parameters)
+		g = problem.Noise.Prediction(input[:split], input[split:], g)
+	}
+	if g = g[j*each:][:each]; !dense.Finite(g) {
 		return nil
-	case p.task.Kind == task.Solve:
-		return p.env.Problem.Noise.ToScale(slices.Clone(g))
 	}
 	return g
 }
@@ -133,7 +134,7 @@ func (p *probe) errorAt(ctx context.Context, level int, share float64) (float64,
 // infinite where either fails, unless every level does.
 func (p *probe) misfits(level, i int) (chi2 []float64, solvable bool) {
 	settings, references, l := len(p.env.Problem.Design), p.references(level), p.env.Problem.Noise.Likelihood()
-	chi2, asData := make([]float64, p.experiments.Rows), make([]float64, len(p.env.Problem.Observations))
+	chi2, asData := make([]float64, p.experiments.Rows), make([]float64, p.env.Problem.Noise.Width())
 	for j := range chi2 {
 		got, want := p.predicted(level, i, j), p.predicted(references[0], i, j)
 		if want == nil {
@@ -144,7 +145,9 @@ func (p *probe) misfits(level, i int) (chi2 []float64, solvable bool) {
 			for o, datum := range experiment[settings:] {
 				asData[o] = got[o] + 0*datum // missing where the datum is
 			}
-			chi2[j], solvable = l.Misfit(asData, experiment[:settings], want), true
+			want = slices.Clone(want)
+			p.env.Problem.Noise.Sharpen(dense.OneRow(want), experiment[settings:])
+			chi2[j], solvable = l.Deviance(asData, experiment[:settings], want), true
 		} else if p.solvable(i, j) {
 			chi2[j], solvable = math.Inf(1), true
 		}

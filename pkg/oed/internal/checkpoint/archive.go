@@ -17,11 +17,12 @@ import (
 // A Record is the stored form of a checkpoint. It has the fields of oed.Checkpoint.
 type Record struct {
 	// State is a JSON object with the values, and with the names of Maps and Matrices.
-	State     json.RawMessage
-	Maps      []*dirt.Map
-	Surrogate *polynomial.Surrogate
-	Reduction *forward.Reduction
-	Matrices  []*mat.Dense
+	State      json.RawMessage
+	Maps       []*dirt.Map
+	Surrogate  *polynomial.Surrogate
+	Reduction  *forward.Reduction
+	Matrices   []*mat.Dense
+	Forecaster *polynomial.Surrogate
 }
 
 // version is that of Record.State.
@@ -124,8 +125,8 @@ func (a *Archive) Matrix(name string, m *dense.Matrix) {
 // StandIns keeps what stands in for the model.
 func (a *Archive) StandIns(s *task.StandIns) {
 	if a.restoring {
-		*s = task.StandIns{Surrogate: a.stored.Surrogate, Reduction: a.stored.Reduction}
+		*s = task.StandIns{Surrogate: a.stored.Surrogate, Reduction: a.stored.Reduction, Forecaster: a.stored.Forecaster}
 	} else {
-		a.stored.Surrogate, a.stored.Reduction = s.Surrogate, s.Reduction
+		a.stored.Surrogate, a.stored.Reduction, a.stored.Forecaster = s.Surrogate, s.Reduction, s.Forecaster
 	}
 }

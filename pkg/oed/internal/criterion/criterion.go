@@ -9,15 +9,14 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/dirt"
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
-	"github.com/sonde-oed/sonde/pkg/oed/internal/prior"
 )
 
 // A Criterion is the expectation, over data, of some function of the posterior.
 type Criterion interface {
 	// Name is the criterion's name in a job.
 	Name() string
-	// Given returns the criterion for a stage whose prior has the samples that draw returns, in
-	// standard normal coordinates. Stake, Gain and SurrogateEffect need that.
+	// Given returns the criterion for a stage before which its Goal has the values that draw
+	// returns. Stake, Gain, Shrinkage and SurrogateEffect need that.
 	Given(draw func() dense.Matrix) Criterion
 
 	// Merit returns a score on a scale where higher is better, and where a step of 0.01 means
@@ -29,13 +28,16 @@ type Criterion interface {
 	Stake(score float64) float64
 	// Gain returns what an experiment with that score adds to what is known.
 	Gain(score float64) float64
+	// Shrinkage returns about the factor by which it divides the standard deviation of the Goal.
+	Shrinkage(score float64) float64
 	// Futile reports whether a score means that the experiment teaches nothing.
 	Futile(score float64) bool
 
 	// Sampling says how to spend samples on the criterion.
 	Sampling() Sampling
 	// Statistics returns a function that gives, for each row of z, what an inner sample adds up.
-	// The first column is 1. One function must serve all samples that are added together.
+	// The first column is 1, or all is 0 where the Goal has no value. One
+	// function must serve all samples that are added together.
 	Statistics() func(z dense.Matrix) dense.Matrix
 	// Bounds returns one outer sample's term of the nested estimate.
 	Bounds(Inner) Bracket
@@ -44,19 +46,30 @@ type Criterion interface {
 	OnOutcomes(sums dense.Matrix, information float64) float64
 	// FromMap returns the paper's estimator, which takes the map for the true density.
 	FromMap(MapSamples) func(given []float64) float64
-	// Gaussian returns the mean score of Gaussian posteriors with the given precisions, in the
-	// reference coordinates of the stage's prior. sensitivities gives each parameter's gradient there.
-	Gaussian(p *dense.Precisions, sensitivities func() dense.Matrix) float64
-
+	// Gaussian returns a function that gives the mean score of n Gaussian posteriors from their precisions,
+	// in the reference coordinates of the stage's prior. sensitivities gives the Goal's gradients there.
+	Gaussian(n int, sensitivities func() dense.Matrix) func(*dense.Precisions) float64
 	// Loss picks the part of a bracket that shows what a wrong posterior costs.
 	Loss(Bracket) float64
 	// SurrogateEffect returns what to add to a score that was computed on a surrogate.
 	SurrogateEffect(score float64, check SurrogateCheck) Bracket
 }
 
-// Named returns the criterion of that name on a prior's parameters, or nil.
-func Named(name string, p *prior.Joint) Criterion {
-	for _, c := range []Criterion{informationGain{}, posteriorTrace{prior: p}} {
+// A Goal is what a study is meant to learn.
+type Goal struct {
+	// Values gives it for each row of z.
+	Values func(z dense.Matrix) dense.Matrix
+	// Partial says that it is less than all parameters.
+	Partial bool
+}
+
+// Named returns the criterion of that name for a goal, or nil.
+func Named(name string, goal Goal) Criterion {
+	var gain Criterion = informationGain{}
+	if goal.Partial {
+		gain = targetGain{}
+	}
+	for _, c := range []Criterion{gain, posteriorTrace{values: goal.Values}} {
 		if c.Name() == name {
 			return c
 		}
@@ -72,6 +85,9 @@ type Sampling struct {
 	Conditional bool
 	// Controlled says that control variates for the information gain fit the criterion.
 	Controlled bool
+	// Marginal says that the other parameters must be integrated out of the likelihood. Neither FromMap nor
+	// OnOutcomes can do that.
+	Marginal bool
 }
 
 // A Bracket estimates a criterion from finitely many inner samples. In expectation, Lower and
@@ -88,6 +104,16 @@ func (b *Bracket) Add(w float64, c Bracket) {
 	b.Lower += w * c.Lower
 	b.Upper += w * c.Upper
 	b.Starved += w * c.Starved
+}
+
+// AddTerm adds c to b, or for a negative sign subtracts it, so that the bounds still hold.
+func (b *Bracket) AddTerm(sign float64, c Bracket) {
+	if sign < 0 {
+		c.Value, c.Lower, c.Upper = -c.Value, -c.Upper, -c.Lower
+	}
+	starved := max(b.Starved, c.Starved)
+	b.Add(1, c)
+	b.Starved = starved
 }
 
 // Widen moves both bounds outwards.

@@ -48,7 +48,7 @@ func TestValueHasLessBiasThanTheBounds(t *testing.T) {
 		if c.name == "A" {
 			truth = c.sd * c.sd / (1 + c.sd*c.sd)
 		}
-		b := nested(Named(c.name, standard), c.sd, c.inner)
+		b := nested(Named(c.name, Goal{Values: standard.Parameters}), c.sd, c.inner)
 		t.Logf("%v: errors of lower, value and upper: %.4f %.4f %.4f", c, b.Lower-truth, b.Value-truth, b.Upper-truth)
 		if math.Abs(b.Value-truth) > min(truth-b.Lower, b.Upper-truth, (b.Upper-b.Lower)/4) {
 			t.Errorf("%v: %+v for %g", c, b, truth)
@@ -68,7 +68,7 @@ func TestIdentityMapTeachesNothing(t *testing.T) {
 		},
 	}
 	for name, want := range map[string]float64{"D": 0, "A": 1} {
-		if got := Named(name, standard).FromMap(samples)(nil); math.Abs(got-want) > 0.03 {
+		if got := Named(name, Goal{Values: standard.Parameters}).FromMap(samples)(nil); math.Abs(got-want) > 0.03 {
 			t.Errorf("%s is %g, want %g", name, got, want)
 		}
 	}

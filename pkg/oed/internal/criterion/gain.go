@@ -23,6 +23,7 @@ func (informationGain) Unit(float64) float64                  { return 1 }
 func (informationGain) Stake(float64) float64                 { return 1 }
 func (informationGain) Futile(score float64) bool             { return score < futileGain }
 func (informationGain) Gain(score float64) float64            { return score }
+func (informationGain) Shrinkage(score float64) float64       { return math.Exp(score) }
 func (informationGain) Loss(b Bracket) float64                { return b.Value }
 
 func (informationGain) Sampling() Sampling {
@@ -32,8 +33,8 @@ func (informationGain) Sampling() Sampling {
 func (informationGain) OnOutcomes(_ dense.Matrix, information float64) float64 { return information }
 
 // Gaussian is the mean of ½ log det P.
-func (informationGain) Gaussian(p *dense.Precisions, _ func() dense.Matrix) float64 {
-	return p.MeanLogDet() / 2
+func (informationGain) Gaussian(int, func() dense.Matrix) func(*dense.Precisions) float64 {
+	return func(p *dense.Precisions) float64 { return p.MeanLogDet() / 2 }
 }
 
 // Statistics is 1 alone, whose weighted mean is the evidence p(y).

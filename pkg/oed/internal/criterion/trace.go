@@ -10,13 +10,13 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/internal/qmc"
-	"github.com/sonde-oed/sonde/pkg/oed/internal/prior"
 )
 
 // posteriorTrace is A-optimality: the expected trace of the posterior covariance,
 // E[tr Cov(θ | y)] (the paper's section 2.2).
 type posteriorTrace struct {
-	prior *prior.Joint
+	// values is that of the Goal, whose place θ takes below.
+	values func(z dense.Matrix) dense.Matrix
 	// variances holds the eigenvalues of the covariance before the stage, largest first.
 	variances []float64
 }
@@ -41,21 +41,30 @@ func (posteriorTrace) Sampling() Sampling { return Sampling{Groups: 32, Outer: 2
 func (posteriorTrace) Loss(b Bracket) float64 { return b.Upper }
 
 func (c posteriorTrace) Given(draw func() dense.Matrix) Criterion {
+	values := draw()
+	values = dense.Pick(values, dense.FiniteRows(values, 0, values.Rows))
 	var covariance mat.SymDense
-	stat.CovarianceMatrix(&covariance, dense.Gonum(c.prior.Parameters(draw())), nil)
+	stat.CovarianceMatrix(&covariance, dense.Gonum(values), nil)
 	c.variances, _ = dense.Eigen(mat.DenseCopyOf(&covariance).RawMatrix())
 	return c
 }
 
 func (c posteriorTrace) Gain(score float64) float64 { return floats.Sum(c.variances) - score }
 
+func (c posteriorTrace) Shrinkage(score float64) float64 {
+	return math.Sqrt(floats.Sum(c.variances) / c.Unit(score))
+}
+
 // Gaussian is the mean of tr G·P⁻¹·Gᵀ, for the sensitivities G.
-func (posteriorTrace) Gaussian(p *dense.Precisions, sensitivities func() dense.Matrix) float64 {
-	traces, g := make([]float64, p.N), sensitivities()
-	for k := range g.Rows {
-		p.AddVariances(traces, dense.Row(g, k))
+func (posteriorTrace) Gaussian(n int, sensitivities func() dense.Matrix) func(*dense.Precisions) float64 {
+	g := sensitivities()
+	return func(p *dense.Precisions) float64 {
+		traces := make([]float64, n)
+		for k := range g.Rows {
+			p.AddVariances(traces, dense.Row(g, k))
+		}
+		return stat.Mean(traces, nil)
 	}
-	return stat.Mean(traces, nil)
 }
 
 // Stake is no more than what the experiment takes off the trace. Many parameters that it cannot
@@ -70,12 +79,13 @@ func (c posteriorTrace) Stake(score float64) float64 {
 func (c posteriorTrace) Statistics() func(dense.Matrix) dense.Matrix {
 	var centre []float64
 	return func(z dense.Matrix) dense.Matrix {
-		theta := c.prior.Parameters(z)
-		for k := len(centre); k < z.Cols; k++ {
-			centre = append(centre, stat.Mean(dense.Column(theta, k), nil))
+		theta := c.values(z)
+		finite := dense.FiniteRows(theta, 0, theta.Rows)
+		for k := len(centre); k < theta.Cols; k++ {
+			centre = append(centre, floats.Sum(dense.Take(dense.Column(theta, k), finite))/float64(max(len(finite), 1)))
 		}
-		statistics := dense.New(z.Rows, z.Cols+2)
-		for i := range z.Rows {
+		statistics := dense.New(z.Rows, theta.Cols+2)
+		for _, i := range finite {
 			row := dense.Row(statistics, i)
 			centred := floats.SubTo(row[2:], dense.Row(theta, i), centre)
 			row[0], row[1] = 1, floats.Dot(centred, centred)
@@ -137,7 +147,7 @@ func (c posteriorTrace) FromMap(s MapSamples) func([]float64) float64 {
 			n := min(step, s.Outer-first)
 			reference := dense.Beside(dense.Repeat(dense.Rows(data, first, first+n), inner), dealt(s, first, n, inner))
 			points, _ := s.Map.Forward(dense.Gonum(dense.Prefix(given, reference)))
-			theta := c.prior.Parameters(s.Standard(dense.LastColumns(points.RawMatrix(), s.Parameters)))
+			theta := c.values(s.Standard(dense.LastColumns(points.RawMatrix(), s.Parameters)))
 			for i := range n {
 				samples := dense.Rows(theta, i*inner, (i+1)*inner)
 				for k := range samples.Cols {

@@ -17,14 +17,19 @@ const (
 	controlColumns = 2 * controls
 )
 
-// controls returns those columns, given the standard noise and the value of each outer sample.
-func (n *nested) controls(eps dense.Matrix, values []float64) []float64 {
+// controls returns those columns, given the terms of a score and its value at each outer sample.
+func (n *nested) controls(terms []term, values []float64) []float64 {
 	g := n.group
 	w, _, ess := dense.Weights(n.outer.logWeight)
 	if ess < 2 {
 		return make([]float64, controlColumns)
 	}
-	ofNoise, ofSample := laplace.Controls(g.evaluator, g.task.Known, n.design, dense.Rows(g.reference, 0, g.outer), eps)
+	ofNoise, ofSample := make([]float64, g.outer), make([]float64, g.outer)
+	for _, t := range terms {
+		first, second := laplace.Controls(g.evaluator, g.task.Known, t.design, t.further, dense.Rows(g.reference, 0, g.outer), t.eps)
+		floats.AddScaled(ofNoise, t.sign, first)
+		floats.AddScaled(ofSample, t.sign, second)
+	}
 	// The first has the mean 0 at every sample, and so under any weights. The second has it over
 	// standard normal points.
 	mean := 0.0

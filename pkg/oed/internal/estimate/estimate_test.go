@@ -10,7 +10,6 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/internal/qmc"
-	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/joint"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/likelihood"
@@ -23,7 +22,7 @@ func newEstimator(p *evaluate.Problem, name string, experiments int) *Estimator 
 	env := methodtest.Env(p, experiments, map[task.Kind]methodtest.Answer{
 		task.Score: Scores, task.JointDraw: joint.Draws, task.JointRatio: joint.Ratios,
 	})
-	c := criterion.Named(name, p.Prior).Given(func() dense.Matrix { return qmc.Normal(1024, p.Prior.Dim(), 1).RawMatrix() })
+	c := methodtest.Criterion(name, p).Given(func() dense.Matrix { return qmc.Normal(1024, p.Prior.Dim(), 1).RawMatrix() })
 	return &Estimator{Env: env, Criterion: c, Base: task.Task{Stage: env.Stages[0]}}
 }
 
@@ -66,31 +65,27 @@ func TestEachProposalBracketsTheClosedForm(t *testing.T) {
 	}
 }
 
-// doubleExponential is a noise family that the method has never seen.
-type doubleExponential struct{ distuv.Laplace }
-
-func (d doubleExponential) LogDensity(y, g float64, _ []float64) float64 { return d.LogProb(y - g) }
-func (d doubleExponential) SD(float64, []float64) float64                { return d.StdDev() }
-func (d doubleExponential) Sample(eps, g float64, _ []float64) float64 {
-	return g + d.Quantile(dense.NormalCDF(eps))
-}
+// bare is a noise family that the method has never seen, and that has no optional method.
+type bare struct{ likelihood.Family }
 
 func TestANewNoiseFamilyNeedsNothingElse(t *testing.T) {
 	const b = 0.3
-	noise := doubleExponential{distuv.Laplace{Scale: b}}
+	noise := distuv.Laplace{Scale: b}
 	// The gain is the entropy of a normal-Laplace convolution, less that of the noise.
 	entropy := quad.Fixed(func(y float64) float64 {
 		p := math.Exp(1/(2*b*b)) / (2 * b) * (math.Exp(-y/b)*dense.NormalCDF(y-1/b) + math.Exp(y/b)*dense.NormalCDF(-y-1/b))
 		return -p * math.Log(p)
 	}, -12, 12, 400, nil, 0)
-	e := newEstimator(methodtest.Problem(1, noise, func(e float64, m []float64) float64 { return e * m[0] }), "D", 1)
+	p := methodtest.Problem(1, likelihood.Scale{}, func(e float64, m []float64) float64 { return e * m[0] })
+	p.Noise = likelihood.New([]likelihood.Observation{{Family: bare{likelihood.Laplace}, Scale: likelihood.Scale{Absolute: b}}}, 1, nil)
+	e := newEstimator(p, "D", 1)
 	e.Linearised = true
 	expect(t, e, []float64{1}, Sizes{Groups: 16, Outer: 512, Pool: 256, Inner: 8}, entropy-noise.Entropy(), 0.03)
 }
 
 func TestMixtureIsTheDensityOfItsDraws(t *testing.T) {
 	// The posterior of m² = 1 at noise 0.1 has modes near ±1, each with the precision 1 + (2/0.1)².
-	p := methodtest.Problem(1, likelihood.Gaussian{Absolute: 0.1}, func(_ float64, m []float64) float64 { return m[0] * m[0] })
+	p := methodtest.Problem(1, likelihood.Scale{Absolute: 0.1}, func(_ float64, m []float64) float64 { return m[0] * m[0] })
 	evaluator, _ := p.Evaluator(t.Context(), task.StandIns{})
 	n := &nested{group: &group{evaluator: evaluator}, likelihood: p.Noise.Likelihood(), design: []float64{0}}
 	m := newMixture(n.findModes(dense.OneColumn([]float64{-2, 0.5, 1.5}), dense.OneColumn([]float64{1, 1, 1})))
@@ -120,7 +115,7 @@ func TestMixtureIsTheDensityOfItsDraws(t *testing.T) {
 // model gains as much as a linear one, though its posterior is a thin, bent ridge.
 func TestRidgeBracketsTheClosedForm(t *testing.T) {
 	const sd = 0.002
-	p := methodtest.Problem(2, likelihood.Gaussian{Absolute: sd}, func(_ float64, m []float64) float64 {
+	p := methodtest.Problem(2, likelihood.Scale{Absolute: sd}, func(_ float64, m []float64) float64 {
 		sin, cos := math.Sincos((m[0]*m[0] + m[1]*m[1]) / 32)
 		return cos*m[0] - sin*m[1]
 	})

@@ -29,6 +29,8 @@ type Estimator struct {
 	Linearised bool
 	// Scalar says that the outcomes of the stage's one observation can be listed, in place of nesting.
 	Scalar bool
+	// Target is as in task.Scoring.
+	Target int
 	// Calibrated, unless it is zero, holds the sizes to start from.
 	Calibrated Sizes
 	// searchPool, if above 0, is a pool that does for a search without inner samples.
@@ -71,7 +73,7 @@ func (e *Estimator) newTask(estimator task.Estimator, designs [][]float64, size 
 	chunk = max(min(chunk, len(designs), maxPredictions/predictions), 1)
 	t.Kind, t.Designs = task.Score, dense.FromRows(designs)
 	t.Score = task.Scoring{
-		Criterion: e.Criterion.Name(), Estimator: estimator, Linearised: e.Linearised,
+		Criterion: e.Criterion.Name(), Estimator: estimator, Target: e.Target, Linearised: e.Linearised,
 		Outer: size.Outer, Inner: size.Inner, Pool: size.Pool, Chunk: chunk, Starts: size.Starts, Ridge: size.Ridge, Control: size.Control,
 	}
 	if estimator == task.MapOnly {
@@ -84,7 +86,11 @@ func (e *Estimator) newTask(estimator task.Estimator, designs [][]float64, size 
 	if size.Control {
 		inner += p.Prior.Dim() + 1
 	}
-	return t, evaluate.Demand{Points: size.Outer*(1+chunk*inner) + 2*size.Pool, Designs: chunk}
+	points := size.Outer*(1+chunk*inner) + 2*size.Pool
+	if e.Criterion.Sampling().Marginal {
+		points = 3*points + scaleSamples + chunk*blurSamples*(p.Prior.Dim()+1)
+	}
+	return t, evaluate.Demand{Points: points, Designs: chunk}
 }
 
 // Kind returns the estimator that scores.

@@ -20,9 +20,11 @@ type gaussianFit struct {
 	mode []float64
 	// root is the upper Cholesky factor of the precision.
 	root blas64.Triangular
-	// energy is ½χ² + ½|mode|², and step the move to try next.
+	// energy is that of the data plus ½|mode|², and step the move to try next.
 	energy float64
 	step   []float64
+	// held lists the coordinates of categories, which the prior must not pull into another.
+	held []int
 }
 
 const (
@@ -50,12 +52,12 @@ func (l *gaussianFit) standardise(dst, x []float64) []float64 {
 	return dst
 }
 
-// try takes the whitened residuals at x, and then at a difference step along each coordinate. If x
-// is no worse than the mode so far it moves there, and else it shortens the step. It reports
-// whether to go on.
-func (l *gaussianFit) try(x []float64, residuals dense.Matrix) bool {
+// try takes the whitened residuals at x, and then at a difference step along each coordinate, and the
+// energy of the data at x. If x is no worse than the mode so far it moves there, and else it shortens the
+// step. It reports whether to go on.
+func (l *gaussianFit) try(x []float64, residuals dense.Matrix, energy float64) bool {
 	r, n := dense.Row(residuals, 0), len(x)
-	energy := (floats.Dot(r, r) + floats.Dot(x, x)) / 2
+	energy += floats.Dot(x, x) / 2
 	slopes := dense.Rows(residuals, 1, n+1) // Jᵀ
 	for k := range n {
 		row := dense.Row(slopes, k)
@@ -63,7 +65,7 @@ func (l *gaussianFit) try(x []float64, residuals dense.Matrix) bool {
 		floats.Scale(1/laplace.Step, row)
 	}
 	var root blas64.Triangular
-	ok := energy <= l.energy
+	ok := energy <= l.energy && dense.IsFinite(energy)
 	if ok {
 		root, ok = precisionRoot(slopes)
 	}
@@ -77,6 +79,9 @@ func (l *gaussianFit) try(x []float64, residuals dense.Matrix) bool {
 	// The step solves (I + JᵀJ)·step = Jᵀr - x.
 	for k := range n {
 		l.step[k] = kernel.Dot(dense.Row(slopes, k), r) - x[k]
+	}
+	for _, k := range l.held {
+		l.step[k] = 0
 	}
 	l.solve(blas.Trans, l.step)
 	remaining := floats.Norm(l.step, 2)
@@ -137,6 +142,9 @@ func (n *nested) climb(climbs []climb) []gaussianFit {
 	fits, active := make([]gaussianFit, len(climbs)), dense.Indices(len(climbs))
 	for j, c := range climbs {
 		fits[j] = gaussianFit{mode: c.start, energy: math.Inf(1), step: make([]float64, len(c.start))}
+		if len(c.start) == dim {
+			fits[j].held = e.Problem.Prior.Categorical()
+		}
 	}
 	work := make([]float64, dim)
 	next := func(j int) []float64 { return floats.AddTo(work[:len(fits[j].mode)], fits[j].mode, fits[j].step) }
@@ -152,11 +160,13 @@ func (n *nested) climb(climbs []climb) []gaussianFit {
 				first++
 			}
 		}
-		predicted := e.PredictAt(n.design, posterior.Draw(n.group.task.Known, dense.Rows(points, 0, first)).Z)
+		z := posterior.Draw(n.group.task.Known, dense.Rows(points, 0, first)).Z
+		predicted := n.completed(e.PredictAt(n.design, z), z)
 		var going []int
 		for _, j := range active {
 			rows := len(fits[j].mode) + 1
-			if fits[j].try(next(j), n.residuals(climbs[j].data, dense.Rows(predicted, 0, rows))) {
+			residuals := dense.Rows(predicted, 0, rows)
+			if fits[j].try(next(j), residuals, n.likelihood.Residuals(residuals, climbs[j].data, n.design)) {
 				going = append(going, j)
 			}
 			predicted = dense.Rows(predicted, rows, predicted.Rows)
@@ -169,15 +179,4 @@ func (n *nested) climb(climbs []climb) []gaussianFit {
 		}
 	}
 	return fits
-}
-
-// residuals turns predictions into residuals in place, whitened by the noise at the first of them.
-func (n *nested) residuals(data []float64, predicted dense.Matrix) dense.Matrix {
-	n.centre = append(n.centre[:0], dense.Row(predicted, 0)...)
-	for k := range predicted.Rows {
-		row := dense.Row(predicted, k)
-		floats.SubTo(row, data, row)
-	}
-	n.likelihood.Whiten(predicted, n.design, n.centre)
-	return predicted
 }

@@ -34,6 +34,8 @@ type group struct {
 	// statistics holds what statisticsOf gives for each particle.
 	statistics   dense.Matrix
 	statisticsOf func(z dense.Matrix) dense.Matrix
+	// marginal is set if the criterion needs one.
+	marginal *marginal
 }
 
 // poolPerPilot is the size of the pool over that of the pilot pool.
@@ -44,6 +46,7 @@ const (
 	poolStream = iota + 1
 	pilotStream
 	innerStream
+	blurStream
 )
 
 // newGroup returns the group around the reference points of some outer samples.
@@ -69,6 +72,15 @@ func newGroup(e *evaluate.Evaluator, t task.Task, c criterion.Criterion, seed ui
 	g.particles.LogV = floats.SubTo(make([]float64, len(g.logStretch)), g.particles.LogV, g.logStretch)
 	g.statisticsOf = c.Statistics()
 	g.statistics = g.statisticsOf(g.particles.Z)
+	for i := range g.logWeight {
+		if dense.Row(g.statistics, i)[0] == 0 {
+			g.logWeight[i] = math.Inf(-1)
+		}
+	}
+	if c.Sampling().Marginal {
+		g.marginal = newMarginal(g)
+		g.logWeight = possible(g.logWeight, g.marginal.targets)
+	}
 	return g
 }
 

@@ -18,13 +18,14 @@ type mapProposal struct {
 func (q mapProposal) sums(outer []int) []criterion.Inner {
 	n, g, obs := q.nested, q.nested.group, q.observed.pick(outer)
 	m, u, size, dim := g.task.Map, g.task.Stage.Unit(n.design), g.task.Score.Inner, g.reference.Cols
+	data := g.evaluator.Problem.Noise.Narrowed(obs.data)
 
-	given := dense.Prefix(u, dense.Beside(dense.Repeat(obs.data, size), g.innerNormals(outer, dim)))
-	points, logEvidence, logProposal := m.Conditional(dense.Gonum(given), obs.data.Cols)
+	given := dense.Prefix(u, dense.Beside(dense.Repeat(data, size), g.innerNormals(outer, dim)))
+	points, logEvidence, logProposal := m.Conditional(dense.Gonum(given), data.Cols)
 	p := posterior.Locate(g.task.Known, dense.LastColumns(points.RawMatrix(), dim))
 	sums := n.weighInner(p, floats.SubTo(logProposal, p.LogV, logProposal), obs)
 
-	own := dense.Prefix(u, dense.Beside(obs.data, dense.Pick(g.particles.V, outer)))
+	own := dense.Prefix(u, dense.Beside(data, dense.Pick(g.particles.V, outer)))
 	_, logJoint := m.Inverse(dense.Gonum(own))
 	inner := make([]criterion.Inner, len(outer))
 	for j, i := range outer {

@@ -23,14 +23,14 @@ type proposal interface {
 // A nested is the nested importance sampling estimator of one group at one of its designs.
 type nested struct {
 	group      *group
-	likelihood likelihood.Likelihood
+	likelihood likelihood.Sampler
 	design     []float64
+	// further, if set, gives the columns in which each row of predictions ends.
+	further func(z dense.Matrix) dense.Matrix
 	// shared holds the pool, and then the pilot pool.
 	outer, shared weighted
 	// logMean has been taken off the log weights, so that they have a mean of 1 over the pool.
 	logMean float64
-	// centre is workspace.
-	centre []float64
 }
 
 // weighted holds some particles' predictions at one design, and their importance weights.
@@ -59,11 +59,19 @@ func newNested(g *group, design int) *nested {
 
 // simulate returns data for the outer samples.
 func (n *nested) simulate(predicted, eps dense.Matrix) dense.Matrix {
-	data := dense.New(predicted.Rows, predicted.Cols)
+	data, l := dense.New(predicted.Rows, predicted.Cols), n.group.evaluator.Problem.Noise.Likelihood()
 	for i := range data.Rows {
-		n.likelihood.Simulate(dense.Row(data, i), n.design, dense.Row(predicted, i), dense.Row(eps, i), 1)
+		l.Simulate(dense.Row(data, i), n.design, dense.Row(predicted, i), dense.Row(eps, i), 1)
 	}
 	return data
+}
+
+// completed returns the predictions of some points with their further columns.
+func (n *nested) completed(predicted, z dense.Matrix) dense.Matrix {
+	if n.further == nil {
+		return predicted
+	}
+	return dense.Beside(predicted, n.further(z))
 }
 
 // logLikelihoods returns that of each row of data under the same row of predictions.
@@ -162,6 +170,7 @@ const leastLogWeight, maxLogWeight = -700, 600
 func (n *nested) weighInner(p posterior.Particles, logRatio []float64, obs observed) halves {
 	g := n.group
 	predicted, logWeight := posterior.Weigh(g.evaluator, g.task.Known, n.design, p)
+	predicted = n.completed(predicted, p.Z)
 	statistics, size := g.statisticsOf(p.Z), g.task.Score.Inner
 	sums := halves{dense.New(obs.data.Rows, statistics.Cols), dense.New(obs.data.Rows, statistics.Cols)}
 	for at, l := range logRatio {

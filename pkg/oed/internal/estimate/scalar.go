@@ -11,7 +11,6 @@ import (
 	"github.com/sonde-oed/sonde/pkg/internal/qmc"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
-	"github.com/sonde-oed/sonde/pkg/oed/internal/likelihood"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/posterior"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
 )
@@ -20,7 +19,6 @@ import (
 // scores are a little low, since so many particles tell less than the posterior that they stand for.
 type Scalar struct {
 	evaluator *evaluate.Evaluator
-	family    likelihood.Enumerable
 	criterion criterion.Criterion
 	z         dense.Matrix
 	// statistics has a row for each particle, times its weight.
@@ -31,8 +29,7 @@ type Scalar struct {
 
 // NewScalar returns the scorer for a problem whose noise is enumerable.
 func NewScalar(e *evaluate.Evaluator, c criterion.Criterion, z dense.Matrix, w []float64) *Scalar {
-	family, _ := e.Problem.Noise.Enumerable()
-	s := &Scalar{evaluator: e, family: family, criterion: c, z: z, statistics: c.Statistics()(z)}
+	s := &Scalar{evaluator: e, criterion: c, z: z, statistics: c.Statistics()(z)}
 	for i, weight := range w {
 		floats.Scale(weight, dense.Row(s.statistics, i))
 	}
@@ -43,7 +40,7 @@ func NewScalar(e *evaluate.Evaluator, c criterion.Criterion, z dense.Matrix, w [
 // if the outcomes are too many.
 func (s *Scalar) score(design, predicted []float64, from, to int) float64 {
 	predicted = predicted[from:to]
-	outcomes, ok := s.family.Outcomes(design, predicted, dense.Rows(s.statistics, from, to))
+	outcomes, ok := s.evaluator.Problem.Noise.Outcomes(design, predicted, dense.Rows(s.statistics, from, to))
 	if !ok {
 		if dense.Finite(predicted) {
 			s.Entropy = math.Inf(1)
@@ -62,7 +59,7 @@ const designsAtOnce = 16
 func (s *Scalar) each(designs [][]float64, visit func(i int, predicted []float64)) {
 	for first := 0; first < len(designs) && !s.evaluator.Stopped(); first += designsAtOnce {
 		some := designs[first:min(first+designsAtOnce, len(designs))]
-		predicted := dense.Transpose(s.evaluator.PredictAt(slices.Concat(some...), s.z))
+		predicted := dense.Transpose(s.evaluator.Problem.Noise.Narrowed(s.evaluator.PredictAt(slices.Concat(some...), s.z)))
 		for j := range some {
 			visit(first+j, dense.Row(predicted, j))
 		}
@@ -107,10 +104,9 @@ const (
 // preciseScalar is Precise without nesting.
 func (e *Estimator) preciseScalar(ctx context.Context, designs [][]float64, seed uint64, enough func([]Estimate) bool) ([]Estimate, error) {
 	estimates, err := e.sampleScalar(ctx, designs, seed, enough)
-	family, _ := e.Env.Problem.Noise.Enumerable()
 	for _, est := range estimates {
 		if mean := est.Mean(); dense.IsFinite(mean) {
-			slack := family.CellError() * min(e.Criterion.Stake(mean), math.Abs(e.Criterion.Gain(mean)))
+			slack := e.Env.Problem.Noise.CellError() * min(e.Criterion.Stake(mean), math.Abs(e.Criterion.Gain(mean)))
 			floats.AddConst(-slack, est.Lower)
 			floats.AddConst(slack, est.Upper)
 		}

@@ -23,8 +23,12 @@ type scorer func(i int) (pool, inner criterion.Bracket, controls []float64)
 
 // CriterionOf returns the criterion that a task names.
 func CriterionOf(e *evaluate.Evaluator, t task.Task) (criterion.Criterion, error) {
-	c := criterion.Named(t.Score.Criterion, e.Problem.Prior)
-	if c == nil {
+	goal := criterion.Goal{Values: e.Goal, Partial: e.Problem.Partial}
+	if k := t.Score.Target; k > 0 {
+		goal.Values = func(z dense.Matrix) dense.Matrix { return dense.Columns(e.Goal(z), k-1, k) }
+	}
+	c := criterion.Named(t.Score.Criterion, goal)
+	if c == nil || t.Score.Target > len(e.Problem.Targets) {
 		return nil, fmt.Errorf("oed: unknown criterion %q", t.Score.Criterion)
 	}
 	return c, nil
@@ -58,16 +62,12 @@ func Scores(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 }
 
 func nestedScorer(e *evaluate.Evaluator, t task.Task, c criterion.Criterion, seed uint64) scorer {
-	parameters, outputs := e.Problem.Prior.Dim(), len(t.Stage)*len(e.Problem.Observations)
+	parameters, outputs := e.Problem.Prior.Dim(), len(t.Stage)*e.Problem.Noise.Width()
 	points := qmc.Normal(t.Score.Outer, parameters+outputs, seed).RawMatrix()
 	g := newGroup(e, t, c, seed, dense.Columns(points, 0, parameters))
 	return func(i int) (pool, inner criterion.Bracket, controls []float64) {
 		n, eps := newNested(g, i), dense.LastColumns(points, outputs)
-		pool, inner, values := n.brackets(n.simulate(n.outer.predicted, eps))
-		if t.Score.Control && values != nil {
-			controls = n.controls(eps, values)
-		}
-		return pool, inner, controls
+		return n.score(n.simulate(n.outer.predicted, eps), eps)
 	}
 }
 

@@ -45,27 +45,31 @@ func TrueDataScores(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 
 	// Antithetic pairs of noise cancel the terms of first order.
 	pairs := max(t.Score.Outer/2/solved.Rows, 1)
-	half := qmc.Normal(pairs*solved.Rows, outputs, seed).RawMatrix()
+	half := qmc.Normal(pairs*solved.Rows, len(t.Stage)*e.Problem.Noise.Width(), seed).RawMatrix()
 	eps := dense.Stack(half, half)
 	floats.Scale(-1, eps.Data[:len(half.Data)])
 	points := dense.Repeat(solved, pairs)
 	points = dense.Stack(points, points)
-	truth := dense.LastColumns(points, outputs)
 
 	t.Designs = dense.Stack(t.Designs)
 	n := newNested(newGroup(e, t, c, seed, dense.Columns(points, 0, parameters)), 0)
+	truth := e.Problem.Predictions(dense.LastColumns(points, outputs), dense.Tile(n.design, points.Rows), dense.Rows(n.group.particles.Z, 0, points.Rows))
 	n.outer.logWeight = possible(n.outer.logWeight, truth)
 	trueData := n.simulate(truth, eps)
-	_, onTrue, _ := n.brackets(trueData)
-	_, onSurrogate, _ := n.brackets(n.simulate(n.outer.predicted, eps))
+	_, onTrue, _ := n.score(trueData, eps)
+	_, onSurrogate, _ := n.score(n.simulate(n.outer.predicted, eps), eps)
 	change := c.Loss(onTrue) - c.Loss(onSurrogate)
 
 	w, logMean, _ := dense.Weights(n.outer.logWeight)
-	underTruth, underSurrogate := n.logLikelihoods(trueData, truth), n.logLikelihoods(trueData, n.outer.predicted)
-	divergence := 0.0
+	divergence, l := 0.0, e.Problem.Noise.Likelihood()
 	for i, wi := range w {
-		if wi > 0 {
-			divergence += wi * (underTruth[i] - underSurrogate[i])
+		y, want, got := dense.Row(trueData, i), dense.Row(truth, i), dense.Row(n.outer.predicted, i)
+		switch {
+		case wi == 0:
+		case e.Problem.Noise.Normal(): // the pairs leave its mean exact
+			divergence += wi * (l.Log(y, n.design, want) - l.Log(y, n.design, got))
+		default:
+			divergence += wi * l.Deviance(got, n.design, want) / 2
 		}
 	}
 	weight := math.Exp(logMean)

@@ -26,7 +26,7 @@ func TestARepeatedExperimentIsSolvedOnce(t *testing.T) {
 }
 
 func TestFailurePolicy(t *testing.T) {
-	p := methodtest.Problem(1, likelihood.Gaussian{Absolute: 1}, func(e float64, m []float64) float64 { return math.Sqrt(m[0]) })
+	p := methodtest.Problem(1, likelihood.Scale{Absolute: 1}, func(e float64, m []float64) float64 { return math.Sqrt(m[0]) })
 	farm := methodtest.Env(p, 1, map[task.Kind]methodtest.Answer{task.Solve: evaluate.Solves}).Farm
 	// One in a hundred of at least 200 inputs may fail, so the third ends the stage.
 	for i, m := range []float64{4, -1, -2, -3} {

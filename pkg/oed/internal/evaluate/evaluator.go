@@ -5,7 +5,6 @@ import (
 	"errors"
 
 	"github.com/sonde-oed/sonde/pkg/forward"
-	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
 )
@@ -19,8 +18,8 @@ type Evaluator struct {
 	Problem *Problem
 	Tally   task.Tally
 
-	surrogate *polynomial.Surrogate
-	solver    solver
+	standIns task.StandIns
+	solver   solver
 }
 
 var errNoReducer = errors.New("oed: the model has no reduced form")
@@ -40,7 +39,7 @@ func (p *Problem) Evaluator(ctx context.Context, standIns task.StandIns) (*Evalu
 			return nil, err
 		}
 	}
-	e := &Evaluator{Problem: p, surrogate: standIns.Surrogate}
+	e := &Evaluator{Problem: p, standIns: standIns}
 	e.solver = solver{ctx: ctx, problem: p, model: model, fault: p.Noise.Fault, tally: &e.Tally}
 	if partial, ok := model.(forward.PartialSweeper); ok && !p.Sweeps() {
 		if swept, sweeper := partial.Swept(); len(swept) > 0 {
@@ -60,10 +59,10 @@ func (e *Evaluator) Stopped() bool { return e.solver.ctx.Err() != nil }
 // Predict returns the predictions, on the noise's scale, for each row of z at the experiments in
 // the same row of designs. Those that failed are NaN.
 func (e *Evaluator) Predict(designs, z dense.Matrix) dense.Matrix {
-	if e.surrogate != nil {
-		return e.surrogate.Predict(dense.Gonum(designs), dense.Gonum(z)).RawMatrix()
+	if s := e.standIns.Surrogate; s != nil {
+		return e.Problem.Predictions(e.Problem.FromSurrogate(s, designs, z), designs, z)
 	}
-	return e.solved(e.solver.blocksOf(designs.Cols), designs, z, new(buffer))
+	return e.Problem.Predictions(e.solved(e.solver.blocksOf(designs.Cols), designs, z, new(buffer)), designs, z)
 }
 
 func (e *Evaluator) solved(blocks []block, designs, z dense.Matrix, into *buffer) dense.Matrix {
@@ -75,6 +74,9 @@ func (e *Evaluator) solved(blocks []block, designs, z dense.Matrix, into *buffer
 // PredictAt is like Predict, with the same experiments for every row. One that is listed twice
 // is predicted once, and those that can share a solve do.
 func (e *Evaluator) PredictAt(designs []float64, z dense.Matrix) dense.Matrix {
+	if len(designs) == 0 {
+		return dense.New(z.Rows, 0)
+	}
 	return e.predictorAt(designs).predict(z)
 }
 
@@ -82,24 +84,28 @@ func (e *Evaluator) PredictAt(designs []float64, z dense.Matrix) dense.Matrix {
 type predictor struct {
 	evaluator *Evaluator
 	layout
+	asked          []float64
 	solved, listed buffer
 }
 
 func (e *Evaluator) predictorAt(designs []float64) *predictor {
-	return &predictor{evaluator: e, layout: e.solver.layOut(designs)}
+	return &predictor{evaluator: e, asked: designs, layout: e.solver.layOut(designs)}
 }
 
 func (p *predictor) predict(z dense.Matrix) dense.Matrix {
-	e := p.evaluator
-	if e.surrogate != nil {
-		return p.asListed(e.surrogate.PredictAt(p.designs, dense.Gonum(z)).RawMatrix(), &p.listed)
+	e, designs := p.evaluator, dense.Tile(p.designs, z.Rows)
+	var outputs dense.Matrix
+	if s := e.standIns.Surrogate; s != nil {
+		outputs = e.Problem.FromSurrogate(s, designs, z)
+	} else {
+		outputs = e.solved(p.blocks, designs, z, &p.solved)
 	}
-	return p.asListed(e.solved(p.blocks, dense.Tile(p.designs, z.Rows), z, &p.solved), &p.listed)
+	return e.Problem.Predictions(p.asListed(outputs, &p.listed), dense.Tile(p.asked, z.Rows), z)
 }
 
 // leastPoints returns the count of points that make leastAtOnce solves of each size.
 func (p *predictor) leastPoints() (points int) {
-	if p.evaluator.surrogate != nil {
+	if p.evaluator.standIns.Surrogate != nil {
 		return leastAtOnce
 	}
 	for _, b := range p.blocks {

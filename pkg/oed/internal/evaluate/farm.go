@@ -93,14 +93,17 @@ var OnePoint = Demand{1, 1}
 
 // MostSolves bounds the true solves of a task without a surrogate, retries apart.
 func (f *Farm) MostSolves(t task.Task, perRow Demand) int64 {
-	points := int64(t.Rows.Rows) * int64(perRow.Points)
+	points, forecasts := int64(t.Rows.Rows)*int64(perRow.Points), 0
+	if !t.Kind.IsDensity() && t.Kind != task.Solve {
+		forecasts = len(f.Problem.Forecasts())
+	}
 	switch {
 	case t.StandIns.Reduction != nil:
 		return 0
 	case f.Problem.Sweeps():
-		return points
+		return points * int64(1+min(forecasts, 1))
 	}
-	return points * int64(max(len(t.Stage)*perRow.Designs+t.Known.History.Rows, 1))
+	return points * int64(max(len(t.Stage)*perRow.Designs+t.Known.History.Rows, 1)+forecasts)
 }
 
 // Failure returns the error that ends a stage, with the first input that failed.

@@ -38,7 +38,7 @@ func (r *Record) LogLikelihoods(z dense.Matrix, fresh int) (old, last []float64)
 		return old, last
 	}
 	p := r.evaluator.Problem
-	designs, data := len(r.designs)-fresh*len(p.Design), len(r.data)-fresh*len(p.Observations)
+	designs, data := len(r.designs)-fresh*len(p.Design), len(r.data)-fresh*p.Noise.Width()
 	step := max(numbersAtOnce/len(r.data), r.predictor.leastPoints())
 	for first := 0; first < z.Rows && !r.evaluator.Stopped(); first += step {
 		predicted := r.predictor.predict(dense.Rows(z, first, min(first+step, z.Rows)))
@@ -62,15 +62,13 @@ func (r *Record) log(data, designs, predicted []float64) (sum float64) {
 	if !r.Robust {
 		return r.likelihood.Log(data, designs, predicted)
 	}
-	settings, each := len(r.evaluator.Problem.Design), len(r.evaluator.Problem.Observations)
+	p := r.evaluator.Problem
+	settings, each := len(p.Design), p.Noise.Width()
 	for j := range len(data) / each {
 		y, design, g := data[j*each:][:each], designs[j*settings:][:settings], predicted[j*each:][:each]
 		chi2 := r.likelihood.Misfit(y, design, g)
-		sum -= float64(robustDOF+each) / 2 * math.Log1p(chi2/robustDOF)
-		for o, sd := range r.likelihood.Deviations(design, g) {
-			if !math.IsNaN(y[o]) && dense.IsFinite(chi2) {
-				sum -= math.Log(sd)
-			}
+		if sum -= float64(robustDOF+len(p.Observations)) / 2 * math.Log1p(chi2/robustDOF); dense.IsFinite(chi2) {
+			sum -= r.likelihood.LogVolume(y, design, g)
 		}
 	}
 	return sum

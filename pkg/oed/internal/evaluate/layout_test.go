@@ -58,7 +58,7 @@ type sweptInTime struct {
 func (m sweptInTime) Swept() ([]int, forward.Sweeper) { return []int{0}, m.sweeper }
 
 func dosedEvaluator(t *testing.T, m forward.Model) *evaluate.Evaluator {
-	p, noise := methodtest.Problem(1, nil, nil), likelihood.Observation{Family: likelihood.Gaussian{Absolute: 1}}
+	p, noise := methodtest.Problem(1, likelihood.Scale{}, nil), likelihood.Observation{Scale: likelihood.Scale{Absolute: 1}}
 	p.Model, p.Design, p.Observations = m, []string{"time", "dose"}, []string{"sum", "product"}
 	p.Noise = likelihood.New([]likelihood.Observation{noise, noise}, 2, nil)
 	e, err := p.Evaluator(t.Context(), task.StandIns{})

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/sonde-oed/sonde/pkg/forward"
+	"github.com/sonde-oed/sonde/pkg/forward/polynomial"
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/likelihood"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/prior"
@@ -28,6 +29,10 @@ type Problem struct {
 	Rules *space.Rules
 	// The names of the design variables, the parameters and the observations.
 	Design, Parameters, Observations []string
+	// Targets is nil if the study is meant to learn the parameters. Partial says that some parameter is not
+	// among them, and Nested that the criterion cannot be read off a list of outcomes.
+	Targets         []Target
+	Partial, Nested bool
 	// Retries is how often a solve that returns an error is tried again.
 	Retries int
 }
@@ -41,13 +46,13 @@ func (p *Problem) Sweeps() bool {
 // SplitHistory returns the designs of earlier experiments, and their data on the noise's scale.
 func (p *Problem) SplitHistory(history dense.Matrix) (designs, data []float64) {
 	designs = slices.Grow(designs, history.Rows*len(p.Design))
-	data = slices.Grow(data, history.Rows*len(p.Observations))
+	data = slices.Grow(data, history.Rows*p.Noise.Width())
 	for i := range history.Rows {
 		row := dense.Row(history, i)
 		designs = append(designs, row[:len(p.Design)]...)
 		data = append(data, row[len(p.Design):]...)
 	}
-	return designs, p.Noise.ToScale(data)
+	return designs, p.Noise.DataToScale(data)
 }
 
 // Describe says at which input the model failed, and why.
@@ -68,8 +73,7 @@ func Equations(names []string, values []float64) string {
 
 // Scalar reports whether a stage is one experiment whose outcomes can be listed.
 func (p *Problem) Scalar(stage space.Stage) bool {
-	_, ok := p.Noise.Enumerable()
-	return ok && len(stage) == 1
+	return p.Noise.Enumerable() && len(stage) == 1 && !p.Nested
 }
 
 // ClosedForm reports whether the model shows no sign of a solver, and so is likely to take nanoseconds.
@@ -80,4 +84,23 @@ func (p *Problem) ClosedForm() bool {
 	}
 	_, cheap := p.Model.(forward.Cheap)
 	return cheap
+}
+
+// Predictions completes outputs on the noise's scale to rows of predictions, given the designs and the
+// standard normal point of each.
+func (p *Problem) Predictions(outputs, designs, z dense.Matrix) dense.Matrix {
+	return p.Noise.Predictions(outputs, designs, func() dense.Matrix { return p.Prior.Parameters(z) })
+}
+
+// FromSurrogate returns a surrogate's outputs on the noise's scale. designs has a row for each row of z, and
+// is best a dense.Tile where they are all the same.
+func (p *Problem) FromSurrogate(s *polynomial.Surrogate, designs, z dense.Matrix) dense.Matrix {
+	var outputs dense.Matrix
+	if snapped := dense.Gonum(p.Prior.Snapped(z)); designs.Stride == 0 {
+		outputs = s.PredictAt(designs.Data, snapped).RawMatrix()
+	} else {
+		outputs = s.Predict(dense.Gonum(designs), snapped).RawMatrix()
+	}
+	p.Noise.Restore(outputs.Data)
+	return outputs
 }

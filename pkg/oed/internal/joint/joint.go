@@ -79,7 +79,7 @@ func (t target) Draw(ctx context.Context, m *dirt.Map, n int, seed uint64) (dirt
 		noise:     t.farm.Problem.Noise,
 		u:         u,
 		designs:   designsAt(t.farm.Problem, t.base.Stage, u),
-		eps:       dense.Columns(points, m.Given+parameters, points.Cols),
+		eps:       t.farm.Problem.Noise.Widened(dense.Columns(points, m.Given+parameters, points.Cols)),
 		v:         dense.Columns(answer, 0, parameters),
 		logPrior:  dense.Column(answer, parameters),
 		predicted: dense.Columns(answer, parameters+1, answer.Cols),
@@ -112,7 +112,7 @@ func Ratios(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 	x, given := points.RawMatrix(), t.Map.Given
 	p := posterior.Locate(t.Known, dense.LastColumns(x, e.Problem.Prior.Dim()))
 	designs := designsAt(e.Problem, t.Stage, dense.Columns(x, 0, given))
-	data, predicted := dense.Columns(x, given, x.Cols-p.V.Cols), e.Predict(designs, p.Z)
+	data, predicted := e.Problem.Noise.Widened(dense.Columns(x, given, x.Cols-p.V.Cols)), e.Predict(designs, p.Z)
 	l, logBeta := e.Problem.Noise.Likelihood(), math.Log(t.Beta)
 	for i, logQ := range logRatio {
 		logLikelihood := l.Tempered(dense.Row(data, i), dense.Row(designs, i), dense.Row(predicted, i), t.Beta, logBeta)

@@ -26,7 +26,7 @@ func (s *sample) At(beta float64) (x *mat.Dense, logDensity, logWeight []float64
 		l.Simulate(y, design, g, dense.Row(s.eps, i), 1/math.Sqrt(beta))
 		logDensity[i] = s.logPrior[i] + l.Tempered(y, design, g, beta, logBeta)
 	}
-	return dense.Gonum(dense.Beside(s.u, data, s.v)), logDensity, nil
+	return dense.Gonum(dense.Beside(s.u, s.noise.Narrowed(data), s.v)), logDensity, nil
 }
 
 const (
@@ -69,5 +69,5 @@ func (s *sample) signal() dense.Matrix {
 			dense.Row(scaled, i)[j] = (g[j] - mean[j]) / sd
 		}
 	}
-	return scaled
+	return s.noise.Narrowed(scaled)
 }

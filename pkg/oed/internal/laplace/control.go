@@ -9,7 +9,8 @@ import (
 )
 
 // Controls returns, for each outer sample, two control variates for its information gain. A sample
-// is a standard normal point z and the standard noise ε of a design's observations.
+// is a standard normal point z and the standard noise ε of a design's observations. Those end in any
+// that further gives, whose noise is standard.
 //
 // If the model were linear, with P = I + JᵀWJ, that gain would be
 //
@@ -18,11 +19,15 @@ import (
 // The first variate is the last term less its mean given z, with J taken at z. The second is what
 // then remains, ½ zᵀ(I - P⁻¹)z, less its mean over z, with J taken at 0. For a linear model they
 // leave no variance at all.
-func Controls(e *evaluate.Evaluator, known task.Known, design []float64, z, eps dense.Matrix) (ofNoise, ofSample []float64) {
+func Controls(e *evaluate.Evaluator, known task.Known, design []float64, further func(z dense.Matrix) dense.Matrix, z, eps dense.Matrix) (ofNoise, ofSample []float64) {
 	n, dim := z.Rows, z.Cols
 	// The last of n+1 points is 0.
 	all := dense.Stack(z, dense.New(1, dim))
-	rows := NewPoints(e, known, all).Rows(design)
+	around := NewPoints(e, known, all)
+	rows := around.Rows(design)
+	if further != nil {
+		rows = dense.Stack(rows, around.Slopes(further))
+	}
 	p, points := dense.NewPrecisions(dim, n+1, 1), dense.Transpose(all).Data
 	pulled := floats.ScaleTo(make([]float64, len(points)), -1, points)
 	for j, row := range dense.ToRows(rows) {

@@ -26,6 +26,8 @@ type Points struct {
 	// z has the n samples, then all their first steps, and so on.
 	z dense.Matrix
 	n int
+	// steps holds the length of that along each coordinate.
+	steps []float64
 }
 
 // NewPoints returns the points around some standard normal ones.
@@ -35,13 +37,40 @@ func NewPoints(e *evaluate.Evaluator, known task.Known, reference dense.Matrix) 
 	for i := n; i < all.Rows; i++ {
 		dense.Row(all, i)[i/n-1] += Step
 	}
-	return Points{e, posterior.Draw(known, all).Z, n}
+	p := Points{e, posterior.Draw(known, all).Z, n, slices.Repeat([]float64{Step}, dim)}
+	for _, k := range e.Problem.Prior.Categorical() { // a step into another category would look like a steep slope
+		for i := n; i < all.Rows; i++ {
+			dense.Row(p.z, i)[k] = dense.Row(p.z, i%n)[k]
+		}
+	}
+	return p
+}
+
+// categoryStep is the distance between two equally likely categories, in standard deviations.
+const categoryStep = 2
+
+// withSecants has the step of each categorical parameter lead to another category. The linearised model then
+// takes it for a continuous mixture of the two, and so rates how well a design tells them apart.
+func (p Points) withSecants() Points {
+	prior := p.evaluator.Problem.Prior
+	for _, k := range prior.Categorical() {
+		p.steps[k] = categoryStep
+		for s := range p.n {
+			other := dense.Row(p.z, (k+1)*p.n+s)
+			copy(other, dense.Row(p.z, s))
+			other[k] = prior.Categories(k).Other(other[k], s)
+		}
+	}
+	return p
 }
 
 // Rows returns a row of √W·J for each observation of some experiments, in the form that
 // dense.Precisions takes. A sample at which an experiment fails learns nothing from it.
 func (p Points) Rows(experiments []float64) dense.Matrix {
 	problem, dim := p.evaluator.Problem, p.z.Cols
+	if len(experiments) == 0 {
+		return dense.New(0, dim*p.n)
+	}
 	predicted, l := p.evaluator.PredictAt(experiments, p.z), problem.Noise.Likelihood()
 	rows, slopes := dense.New(predicted.Cols, dim*p.n), dense.New(dim, predicted.Cols)
 	for s := range p.n {
@@ -49,7 +78,7 @@ func (p Points) Rows(experiments []float64) dense.Matrix {
 		for k := range dim {
 			slope := dense.Row(slopes, k)
 			for j, g := range dense.Row(predicted, (k+1)*p.n+s) {
-				slope[j] = (g - centre[j]) / Step
+				slope[j] = (g - centre[j]) / p.steps[k]
 			}
 		}
 		l.Inform(slopes, experiments, centre)
@@ -67,14 +96,16 @@ func (p Points) Rows(experiments []float64) dense.Matrix {
 // maxSlope keeps products of squared slopes finite.
 const maxSlope = 1e50
 
-// Sensitivities returns, in that form, the gradient of each parameter.
-func (p Points) Sensitivities() dense.Matrix {
-	theta, dim := p.evaluator.Problem.Prior.Parameters(p.z), p.z.Cols
-	rows := dense.New(dim, dim*p.n)
+// Slopes returns, in that form, the gradient of each column that a function gives for rows of z.
+func (p Points) Slopes(of func(z dense.Matrix) dense.Matrix) dense.Matrix {
+	values, dim := of(p.z), p.z.Cols
+	rows := dense.New(values.Cols, dim*p.n)
 	for i := range dim * p.n {
-		centre := dense.Row(theta, i%p.n)
-		for j, v := range dense.Row(theta, p.n+i) {
-			dense.Row(rows, j)[i] = (v - centre[j]) / Step
+		centre := dense.Row(values, i%p.n)
+		for j, v := range dense.Row(values, p.n+i) {
+			if slope := (v - centre[j]) / p.steps[i/p.n]; dense.IsFinite(slope) {
+				dense.Row(rows, j)[i] = slope
+			}
 		}
 	}
 	return rows

@@ -6,7 +6,6 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/internal/qmc"
-	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/likelihood"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/methodtest"
@@ -38,7 +37,7 @@ func TestScoresOfALine(t *testing.T) {
 	designs := [][]float64{{0, 1, 1}, {0, 0.5, 1}, {0, 0.25, 1}, {1, 0.25, 0}, {0.3}, {1, 1, 1, 0, 0}, {0, 1, 1}}
 	p := methodtest.Line(sd)
 	for _, name := range []string{"D", "A"} {
-		o := NewObjective(evaluator(t, p), task.Known{}, criterion.Named(name, p.Prior), qmc.Normal(4, 2, 1).RawMatrix())
+		o := NewObjective(evaluator(t, p), task.Known{}, methodtest.Criterion(name, p), qmc.Normal(4, 2, 1).RawMatrix())
 		scores, err := o.Scores(t.Context(), designs)
 		if err != nil || !o.Linear([]float64{0, 0.5}) {
 			t.Fatalf("%s: the line is not seen as linear; error %v", name, err)
@@ -53,12 +52,12 @@ func TestScoresOfALine(t *testing.T) {
 }
 
 func TestScoreIsTheMeanOverTheSamples(t *testing.T) {
-	p := methodtest.Problem(1, likelihood.Gaussian{Absolute: sd}, func(e float64, m []float64) float64 { return math.Exp(e * m[0]) })
+	p := methodtest.Problem(1, likelihood.Scale{Absolute: sd}, func(e float64, m []float64) float64 { return math.Exp(e * m[0]) })
 	samples, want := []float64{-1, 0.5, 2}, 0.0
 	for _, m := range samples {
 		want += math.Log1p(math.Exp(2*m)/(sd*sd)) / 2 / float64(len(samples))
 	}
-	o := NewObjective(evaluator(t, p), task.Known{}, criterion.Named("D", p.Prior), dense.OneColumn(samples))
+	o := NewObjective(evaluator(t, p), task.Known{}, methodtest.Criterion("D", p), dense.OneColumn(samples))
 	scores, err := o.Scores(t.Context(), [][]float64{{1}})
 	if err != nil || math.Abs(scores[0]-want) > Step || o.Linear([]float64{1}) {
 		t.Errorf("got %v and %v, for %g", scores, err, want)
@@ -69,7 +68,7 @@ func TestScoreIsTheMeanOverTheSamples(t *testing.T) {
 func TestControlsLeaveNoVarianceInALine(t *testing.T) {
 	design, points := []float64{0, 0.7, 1}, qmc.Normal(8, 5, 1).RawMatrix()
 	z, eps := dense.Columns(points, 0, 2), dense.LastColumns(points, 3)
-	ofNoise, ofSample := Controls(evaluator(t, methodtest.Line(sd)), task.Known{}, design, z, eps)
+	ofNoise, ofSample := Controls(evaluator(t, methodtest.Line(sd)), task.Known{}, design, nil, z, eps)
 	a, b, c, det := linePrecision(design)
 	for s := range z.Rows {
 		// By Woodbury's identity, yᵀ Cov(y)⁻¹ y is yᵀy/sd² - hᵀP⁻¹h for h = Xᵀy/sd².

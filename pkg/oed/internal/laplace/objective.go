@@ -20,9 +20,11 @@ import (
 // belongs to one goroutine.
 type Objective struct {
 	points        Points
-	criterion     criterion.Criterion
 	sensitivities func() dense.Matrix
-	settings      int
+	// score is the criterion of Gaussian posteriors, and scoreWork its operations.
+	score     func(*dense.Precisions) float64
+	scoreWork int
+	settings  int
 	// terms holds rows whose squares add up to each experiment's information.
 	terms map[string][]float64
 	kept  int
@@ -38,12 +40,18 @@ type Objective struct {
 
 // NewObjective returns the objective on some standard normal points.
 func NewObjective(e *evaluate.Evaluator, known task.Known, c criterion.Criterion, reference dense.Matrix) *Objective {
-	points := NewPoints(e, known, reference)
-	precisions := func() *dense.Precisions { return dense.NewPrecisions(reference.Cols, reference.Rows, 1) }
-	return &Objective{
-		points: points, criterion: c, sensitivities: sync.OnceValue(points.Sensitivities), settings: len(e.Problem.Design),
+	points, dim, n := NewPoints(e, known, reference).withSecants(), reference.Cols, reference.Rows
+	precisions := func() *dense.Precisions { return dense.NewPrecisions(dim, n, 1) }
+	o := &Objective{
+		points: points, sensitivities: sync.OnceValue(func() dense.Matrix { return points.Slopes(e.Goal) }), settings: len(e.Problem.Design),
 		terms: map[string][]float64{}, identity: precisions(), rest: precisions(), trial: precisions(),
 	}
+	o.score = c.Gaussian(n, func() dense.Matrix {
+		g := dense.Stack(o.sensitivities())
+		o.scoreWork = g.Rows * dim * (dim + 6) * (n + 2) / 4
+		return g
+	})
+	return o
 }
 
 // sameSlope is the relative difference within which the differences of a linear model agree.
@@ -52,10 +60,11 @@ const sameSlope = 1e-6
 // Linear reports whether some experiments teach something, and the same at every sample. One sample
 // then does for all.
 func (o *Objective) Linear(experiments []float64) bool {
-	rows, teaches := dense.Stack(o.points.Rows(experiments), o.sensitivities()), false
+	observed := o.points.Rows(experiments)
+	rows, teaches := dense.Stack(observed, o.sensitivities()), false
 	for j, row := range dense.ToRows(rows) {
 		size := floats.Norm(row, math.Inf(1))
-		teaches = teaches || size > 0 && j < rows.Rows-o.identity.Dim
+		teaches = teaches || size > 0 && j < observed.Rows
 		for run := range slices.Chunk(row, o.points.n) {
 			if floats.Max(run)-floats.Min(run) > sameSlope*size {
 				return false
@@ -102,7 +111,7 @@ func (o *Objective) learn(designs [][]float64) {
 		}
 		last = design
 	}
-	outputs := len(o.points.evaluator.Problem.Observations)
+	outputs := o.points.evaluator.Problem.Noise.Width()
 	for some := range slices.Chunk(fresh, o.settings*max(maxPredicted/(outputs*o.points.z.Rows), 1)) {
 		rows := o.points.Rows(some)
 		o.Work += predictionWork * rows.Rows * o.points.z.Rows
@@ -194,11 +203,8 @@ func (o *Objective) Scores(ctx context.Context, designs [][]float64) ([]float64,
 		o.prepare(design, next)
 		o.trial.Set(o.rest)
 		o.add(o.trial, design, true)
-		scores[j] = o.criterion.Gaussian(o.trial, func() dense.Matrix {
-			o.Work += o.trial.Dim * o.trial.Dim * (o.trial.Dim + 6) * (o.trial.N + 2) / 4
-			return o.sensitivities()
-		})
-		o.Work += trialWork + 4*len(design)
+		scores[j] = o.score(o.trial)
+		o.Work += o.scoreWork + trialWork + 4*len(design)
 	}
 	return scores, ctx.Err()
 }

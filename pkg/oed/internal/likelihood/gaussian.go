@@ -10,47 +10,6 @@ import (
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 )
 
-// Gaussian is the Family with variance Absolute² + (Relative·prediction)².
-type Gaussian struct {
-	Absolute float64
-	// AbsoluteAt, if set, gives Absolute for the design of one experiment.
-	AbsoluteAt func(design []float64) float64
-	Relative   float64
-}
-
-const (
-	logRootTwoPi = 0.918938533204672741780329736406
-	// leastSD keeps the square of a purely relative deviation above 0.
-	leastSD = 1e-150
-)
-
-// SD implements Family.
-func (g Gaussian) SD(predicted float64, design []float64) float64 {
-	sd := g.Absolute
-	if g.AbsoluteAt != nil {
-		sd = g.AbsoluteAt(design)
-	}
-	switch {
-	case sd < 0:
-		return math.NaN()
-	case g.Relative > 0:
-		return max(dense.Hypot(sd, g.Relative*predicted), leastSD)
-	}
-	return sd
-}
-
-// LogDensity implements Family.
-func (g Gaussian) LogDensity(y, predicted float64, design []float64) float64 {
-	sd := g.SD(predicted, design)
-	r := (y - predicted) / sd
-	return -r*r/2 - math.Log(sd) - logRootTwoPi
-}
-
-// Sample implements Family.
-func (g Gaussian) Sample(eps, predicted float64, design []float64) float64 {
-	return predicted + g.SD(predicted, design)*eps
-}
-
 // multivariateGaussian is the Likelihood where every family is Gaussian. One experiment's data
 // are N(g, S·LLᵀ·S), with the deviations S on a diagonal and LLᵀ the correlation matrix.
 type multivariateGaussian struct {
@@ -65,9 +24,9 @@ type multivariateGaussian struct {
 }
 
 func newMultivariateGaussian(n *Noise) *multivariateGaussian {
-	relative := slices.ContainsFunc(n.gaussians, func(g Gaussian) bool { return g.Relative > 0 })
+	relative := slices.ContainsFunc(n.gaussians, func(g Scale) bool { return g.Relative > 0 })
 	l := &multivariateGaussian{noise: n, relative: relative}
-	varies := func(g Gaussian) bool { return g.AbsoluteAt != nil || g.Relative > 0 || !(g.Absolute > 0) }
+	varies := func(g Scale) bool { return g.AbsoluteAt != nil || g.Relative > 0 || !(g.Absolute > 0) }
 	if n.correlation == nil && !slices.ContainsFunc(n.gaussians, varies) {
 		for _, g := range n.gaussians {
 			l.logSD = append(l.logSD, math.Log(g.Absolute))
@@ -85,7 +44,7 @@ func (l *multivariateGaussian) Deviations(design, predicted []float64) []float64
 			if fixed {
 				sd[j] = g.Absolute
 			} else {
-				sd[j] = g.SD(predicted[j], design[e:][:settings])
+				sd[j] = g.at(predicted[j], design[e:][:settings])
 			}
 		}
 	}
@@ -100,8 +59,15 @@ func eachExperiment(lower dense.Matrix, x []float64) {
 	}
 }
 
-func (l *multivariateGaussian) Whiten(residuals dense.Matrix, design, predicted []float64) {
-	l.whiten(residuals, l.Deviations(design, predicted))
+// Residuals whitens them all by the noise at the first row.
+func (l *multivariateGaussian) Residuals(predicted dense.Matrix, data, design []float64) float64 {
+	sd := l.Deviations(design, dense.Row(predicted, 0))
+	for k := range predicted.Rows {
+		row := dense.Row(predicted, k)
+		floats.SubTo(row, data, row)
+	}
+	l.whiten(predicted, sd)
+	return floats.Dot(dense.Row(predicted, 0), dense.Row(predicted, 0)) / 2
 }
 
 func (l *multivariateGaussian) whiten(rows dense.Matrix, sd []float64) {
@@ -214,6 +180,19 @@ func (l *multivariateGaussian) varyingTerms(data, design, predicted []float64) (
 func (l *multivariateGaussian) Misfit(data, design, predicted []float64) float64 {
 	chi2, _ := l.terms(data, design, predicted)
 	return chi2
+}
+
+func (l *multivariateGaussian) Deviance(other, design, predicted []float64) float64 {
+	return l.Misfit(other, design, predicted)
+}
+
+func (l *multivariateGaussian) LogVolume(data, design, predicted []float64) (sum float64) {
+	for j, sd := range l.Deviations(design, predicted) {
+		if !math.IsNaN(data[j]) {
+			sum += math.Log(sd)
+		}
+	}
+	return sum
 }
 
 func (l *multivariateGaussian) Log(data, design, predicted []float64) float64 {

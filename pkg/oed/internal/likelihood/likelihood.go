@@ -4,81 +4,101 @@
 // joins those of an experiment, and the rest of the method sees only its [Likelihood].
 //
 // Data and predictions are on the noise's scale: the logarithm where the noise is in the
-// logarithm. Slices list any number of experiments in turn, and a NaN in data is a missing value.
+// logarithm. A row lists any number of experiments in turn, and a NaN in data is a missing value. Each
+// experiment has its observations, and then a column for each scale that depends on the parameters or that
+// data may bring. In predictions that holds the scale, and in data the row's own, if it has one.
 package likelihood
 
 import (
-	"math"
 	"slices"
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
-	"github.com/sonde-oed/sonde/pkg/internal/kernel"
 )
-
-// A Family is the distribution of one observation, given its prediction and the design of its
-// experiment. It must be safe for concurrent use.
-type Family interface {
-	// LogDensity returns log p(y | prediction).
-	LogDensity(y, predicted float64, design []float64) float64
-	// Sample returns the quantile at Φ(eps), so that a standard normal eps gives a draw.
-	Sample(eps, predicted float64, design []float64) float64
-	// SD returns the standard deviation, or a scale that serves as one.
-	SD(predicted float64, design []float64) float64
-}
 
 // An Observation is one number that an experiment measures.
 type Observation struct {
-	Name   string
+	Name string
+	// Family defaults to Gaussian.
 	Family Family
-	// Log says that Family describes the logarithm.
-	Log bool
+	Scale  Scale
+	// Log says that Family describes the logarithm. Limits then holds those of a Censored one, on the
+	// observation's own scale.
+	Log    bool
+	Limits []float64
+}
+
+// A Sampler is what importance sampling needs of a Likelihood.
+type Sampler interface {
+	// Log returns log p(data | predicted). It is -Inf where a prediction failed.
+	Log(data, design, predicted []float64) float64
+	// Residuals turns rows of predictions near the first into whitened residuals of complete data, in place.
+	// Half their sum of squares is a quadratic model of the energy, -Log up to a constant, which it
+	// returns for the first row.
+	Residuals(predicted dense.Matrix, data, design []float64) (energy float64)
+	// Table prepares the likelihood of every pair of a prediction and a set of simulated data.
+	Table(design []float64, pairs Pairs) Table
 }
 
 // A Likelihood evaluates the noise of whole experiments. It belongs to one goroutine.
 type Likelihood interface {
-	// Log returns log p(data | predicted). It is -Inf where a prediction failed.
-	Log(data, design, predicted []float64) float64
+	Sampler
 	// Misfit returns χ², the squared norm of the whitened residuals, or +Inf.
 	Misfit(data, design, predicted []float64) float64
-	// Tempered returns the log density of complete data under noise that is widened by 1/√β.
+	// LogVolume returns the summed logarithms of the scales of the data that have a density.
+	LogVolume(data, design, predicted []float64) float64
+	// Deviance returns twice the Kullback-Leibler divergence of the data under other predictions from those
+	// under the given ones, or +Inf. A NaN among the others leaves that observation out.
+	Deviance(other, design, predicted []float64) float64
+	// Tempered returns the log density of complete, continuous data under noise that is widened by 1/√β.
 	// Unlike a power of the likelihood, that stays normalised.
 	Tempered(data, design, predicted []float64, beta, logBeta float64) float64
 	// Simulate writes to data the predictions plus noise, which is made from the standard
 	// normal eps and widened by a factor.
 	Simulate(data, design, predicted, eps []float64, widen float64)
-	// Deviations returns each observation's standard deviation, in memory that lasts until
+	// Deviations returns the change in each prediction that the noise hides, in memory that lasts until
 	// the next call of any method.
 	Deviations(design, predicted []float64) []float64
-	// Whiten turns each row of residuals into uncorrelated ones of unit variance, in place.
-	Whiten(residuals dense.Matrix, design, predicted []float64)
 	// Inform multiplies each row of slopes, a change of the predictions, by the square root of the
 	// Fisher information that data hold about those, in place.
 	Inform(slopes dense.Matrix, design, predicted []float64)
-	// Table prepares the likelihood of every pair of a prediction and a data set.
-	Table(design []float64, pairs Pairs) Table
 }
 
 // A Noise is the error of one experiment's observations. It is safe for concurrent use.
 type Noise struct {
 	observations []Observation
-	// settings is the number of design values of one experiment.
-	settings    int
-	correlation [][]float64
-	root        dense.Root
-	// gaussians holds the families if all are Gaussian.
-	gaussians []Gaussian
+	// settings is the number of design values of one experiment, and width that of its columns.
+	settings, width int
+	// scaleColumns holds the column of each observation's scale, or -1.
+	scaleColumns []int
+	correlation  [][]float64
+	root         dense.Root
+	// gaussians holds the scales if all families are Gaussian, and no scale has a column.
+	gaussians []Scale
 	anyLog    bool
+	// restricted lists the observations for which some outputs are no prediction.
+	restricted []int
 }
 
 // New returns the noise of experiments with so many design values. Only Gaussian families can
 // have a correlation matrix, which must be valid or nil.
 func New(observations []Observation, settings int, correlation [][]float64) *Noise {
-	n := &Noise{observations: observations, settings: settings, correlation: correlation}
+	n := &Noise{observations: slices.Clone(observations), settings: settings, width: len(observations), correlation: correlation}
 	n.root, _ = dense.NewRoot(correlation, dense.Indices(len(observations))) // it is valid
-	for _, o := range observations {
+	for i := range n.observations {
+		o := &n.observations[i]
+		if o.Family == nil {
+			o.Family = Gaussian
+		}
 		n.anyLog = n.anyLog || o.Log
-		if g, ok := o.Family.(Gaussian); ok {
-			n.gaussians = append(n.gaussians, g)
+		if _, ok := o.Family.(restricted); ok || o.Log {
+			n.restricted = append(n.restricted, i)
+		}
+		n.scaleColumns = append(n.scaleColumns, -1)
+		if o.Scale.hasColumn() {
+			n.scaleColumns[i] = n.width
+			n.width++
+		} else if o.Family == Family(Gaussian) {
+			n.gaussians = append(n.gaussians, o.Scale)
 		}
 	}
 	if len(n.gaussians) < len(observations) {
@@ -89,52 +109,24 @@ func New(observations []Observation, settings int, correlation [][]float64) *Noi
 
 // Likelihood returns a new evaluator of the noise.
 func (n *Noise) Likelihood() Likelihood {
-	if n.gaussians != nil {
+	switch {
+	case n.gaussians != nil:
 		return newMultivariateGaussian(n)
+	case n.correlation != nil:
+		return newCorrelated(n)
 	}
 	return &independent{noise: n}
 }
 
-// ToScale takes observations to the noise's scale, in place.
-func (n *Noise) ToScale(values []float64) []float64 {
-	if n.anyLog && !slices.ContainsFunc(n.observations, func(o Observation) bool { return !o.Log }) {
-		kernel.Log(values, values)
-		return values
-	}
-	return n.rescale(values, math.Log)
+// Continuous reports whether all data have a density, as a joint map needs.
+func (n *Noise) Continuous() bool {
+	return !slices.ContainsFunc(n.observations, func(o Observation) bool {
+		_, continuous := o.Family.(LocationScale)
+		return !continuous
+	})
 }
 
-// FromScale is the inverse of ToScale.
-func (n *Noise) FromScale(values []float64) []float64 { return n.rescale(values, math.Exp) }
-
-func (n *Noise) rescale(values []float64, f func(float64) float64) []float64 {
-	for o, observation := range n.observations {
-		for j := o; observation.Log && j < len(values); j += len(n.observations) {
-			values[j] = f(values[j])
-		}
-	}
-	return values
-}
-
-// LogJacobian returns what turns the log density of data on the noise's scale into that on their own.
-func (n *Noise) LogJacobian(data []float64) (sum float64) {
-	for j, y := range data {
-		if n.observations[j%len(n.observations)].Log && !math.IsNaN(y) {
-			sum -= y
-		}
-	}
-	return sum
-}
-
-// Fault says why a model's finite output cannot be a prediction, if it cannot.
-func (n *Noise) Fault(output []float64) string {
-	for j := 0; n.anyLog && j < len(output); j++ {
-		if output[j] > 0 {
-			continue
-		}
-		if o := &n.observations[j%len(n.observations)]; o.Log && output[j] <= 0 {
-			return o.Name + " is not above 0, but its noise is in the logarithm"
-		}
-	}
-	return ""
+// Normal reports whether all data are Gaussian about their predictions.
+func (n *Noise) Normal() bool {
+	return !slices.ContainsFunc(n.observations, func(o Observation) bool { return o.Family != Family(Gaussian) })
 }

@@ -13,22 +13,22 @@ import (
 )
 
 // disguised is a Gaussian that the fast path does not recognise.
-type disguised struct{ Gaussian }
+type disguised struct{ Family }
 
-func pairOf(a, b Family, correlation [][]float64) *Noise {
-	return New([]Observation{{Family: a}, {Family: b}}, 1, correlation)
+func pairOf(a, b Scale, correlation [][]float64) *Noise {
+	return New([]Observation{{Scale: a}, {Scale: b}}, 1, correlation)
 }
 
 var (
-	growing    = Gaussian{AbsoluteAt: func(e []float64) float64 { return 0.2 + e[0] }}
-	relative   = Gaussian{Absolute: 0.3, Relative: 0.1}
-	correlated = [][]float64{{1, 0.7}, {0.7, 1}}
-	noises     = map[string]*Noise{
-		"fixed":               pairOf(growing, Gaussian{Absolute: 2}, nil),
-		"fixed, correlated":   pairOf(growing, Gaussian{Absolute: 2}, correlated),
+	growing  = Scale{AbsoluteAt: func(e []float64) float64 { return 0.2 + e[0] }}
+	relative = Scale{Absolute: 0.3, Relative: 0.1}
+	linked   = [][]float64{{1, 0.7}, {0.7, 1}}
+	noises   = map[string]*Noise{
+		"fixed":               pairOf(growing, Scale{Absolute: 2}, nil),
+		"fixed, correlated":   pairOf(growing, Scale{Absolute: 2}, linked),
 		"relative":            pairOf(growing, relative, nil),
-		"relative correlated": pairOf(growing, relative, correlated),
-		"any family":          pairOf(growing, disguised{relative}, nil),
+		"relative correlated": pairOf(growing, relative, linked),
+		"any family":          New([]Observation{{Scale: growing}, {Family: disguised{Gaussian}, Scale: relative}}, 1, nil),
 	}
 	design, predicted = []float64{0.1, 0.8}, []float64{1, 4, -2, 7}
 )
@@ -37,7 +37,7 @@ var (
 func oracle(n *Noise, data, predicted []float64, beta float64) (sum float64) {
 	for e := range 2 {
 		g, rho := predicted[2*e:][:2], 0.0
-		a, b := n.observations[0].Family.SD(g[0], design[e:]), n.observations[1].Family.SD(g[1], design[e:])
+		a, b := n.observations[0].Scale.at(g[0], design[e:]), n.observations[1].Scale.at(g[1], design[e:])
 		if n.correlation != nil {
 			rho = n.correlation[0][1]
 		}
@@ -59,7 +59,7 @@ func TestDensitiesAreTheMultivariateNormal(t *testing.T) {
 		}
 		// A missing value leaves the marginal of the other.
 		nan := math.NaN()
-		if got, want := l.Log([]float64{1.2, nan, nan, nan}, design, predicted), growing.LogDensity(1.2, 1, design); math.Abs(got-want) > 1e-12 {
+		if got, want := l.Log([]float64{1.2, nan, nan, nan}, design, predicted), Gaussian.LogDensity(1.2, Point{1, growing.at(1, design)}); math.Abs(got-want) > 1e-12 {
 			t.Errorf("%s, one value: %g, want %g", name, got, want)
 		}
 		if failed := []float64{1, nan, 0, 0}; !math.IsInf(l.Log(data, design, failed), -1) || !math.IsInf(l.Misfit(data, design, failed), 1) {

@@ -19,19 +19,33 @@ type Outcomes struct {
 	Offset float64
 }
 
-// An Enumerable is a Family that can list its outcomes.
-type Enumerable interface {
-	// Outcomes takes a prediction for each particle, and a row of statistics that starts with its weight
-	// and is multiplied by that. It reports false if the cells would be too many.
-	Outcomes(design, predicted []float64, statistics dense.Matrix) (Outcomes, bool)
-	// CellError returns the most that the cells move a score, as a share of what the experiment gains.
-	CellError() float64
+// An enumerable family can list its outcomes. Its methods are those of a Noise.
+type enumerable interface {
+	outcomes(s *Scale, design, predicted []float64, statistics dense.Matrix) (Outcomes, bool)
+	cellError(s *Scale) float64
 }
 
-// Enumerable returns the family of an experiment's only observation, if that can list its outcomes.
-func (n *Noise) Enumerable() (Enumerable, bool) {
-	family, ok := n.observations[0].Family.(Enumerable)
-	return family, ok && len(n.observations) == 1
+func (n *Noise) enumerable() (enumerable, bool) {
+	return capability[enumerable](n.observations[0].Family)
+}
+
+// Enumerable reports whether an experiment has one observation, whose outcomes can be listed.
+func (n *Noise) Enumerable() bool {
+	_, ok := n.enumerable()
+	return ok && len(n.observations) == 1 && n.observations[0].Scale.Of == nil
+}
+
+// Outcomes lists those of an Enumerable noise. It takes an output for each particle, and a row of statistics
+// that starts with its weight and is multiplied by that. It reports false if the cells would be too many.
+func (n *Noise) Outcomes(design, outputs []float64, statistics dense.Matrix) (Outcomes, bool) {
+	family, _ := n.enumerable()
+	return family.outcomes(&n.observations[0].Scale, design, outputs, statistics)
+}
+
+// CellError returns the most that the cells move a score, as a share of what the experiment gains.
+func (n *Noise) CellError() float64 {
+	family, _ := n.enumerable()
+	return family.cellError(&n.observations[0].Scale)
 }
 
 const (
@@ -67,16 +81,16 @@ func (s stabilised) value(cell float64) float64 {
 
 func (s stabilised) sd(y float64) float64 { return dense.Hypot(s.absolute, s.relative*y) }
 
-// Outcomes implements Enumerable. It shares each particle between the two cells around its prediction, and
+// outcomes implements enumerable. It shares each particle between the two cells around its prediction, and
 // convolves that histogram with the noise, less the variance that the sharing has added.
-func (g Gaussian) Outcomes(design, predicted []float64, statistics dense.Matrix) (Outcomes, bool) {
+func (normal) outcomes(g *Scale, design, predicted []float64, statistics dense.Matrix) (Outcomes, bool) {
 	few := slices.DeleteFunc(slices.Clone(predicted[:min(len(predicted), 15)]), math.IsNaN)
 	if len(few) == 0 || g.Relative > maxRelative {
 		return Outcomes{}, false
 	}
 	slices.Sort(few)
 	typical := few[len(few)/2]
-	s := stabilised{Gaussian{Absolute: g.Absolute, AbsoluteAt: g.AbsoluteAt}.SD(0, design), g.Relative}
+	s := stabilised{(&Scale{Absolute: g.Absolute, AbsoluteAt: g.AbsoluteAt}).at(0, design), g.Relative}
 	s.absolute = max(s.absolute, leastAbsolute*g.Relative*math.Abs(typical))
 	h, ok := s.histogram(predicted, statistics, math.Floor(s.cell(typical)))
 	if !ok {
@@ -88,8 +102,8 @@ func (g Gaussian) Outcomes(design, predicted []float64, statistics dense.Matrix)
 	return s.convolved(h), true
 }
 
-// CellError implements Enumerable. That is about twice what quadrature showed at a Relative of 0.2.
-func (g Gaussian) CellError() float64 { return 3e-4 + 0.015*g.Relative }
+// cellError implements enumerable. That is about twice what quadrature showed at a Relative of 0.2.
+func (normal) cellError(g *Scale) float64 { return 3e-4 + 0.015*g.Relative }
 
 // A histogram has a column for each cell from first on, and its first row sums to 1.
 type histogram struct {

@@ -9,6 +9,7 @@ import (
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/checkpoint"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/likelihood"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/prior"
@@ -21,14 +22,14 @@ import (
 type Answer func(*evaluate.Evaluator, task.Task) (dense.Matrix, error)
 
 // Problem returns a problem with so many standard normal parameters, one design variable in [0, 1]
-// and one observation.
-func Problem(parameters int, noise likelihood.Family, model func(e float64, theta []float64) float64) *evaluate.Problem {
+// and one Gaussian observation.
+func Problem(parameters int, noise likelihood.Scale, model func(e float64, theta []float64) float64) *evaluate.Problem {
 	p := &evaluate.Problem{
 		Model: forward.Func(func(e, theta, y []float64) error {
 			y[0] = model(e[0], theta)
 			return nil
 		}),
-		Noise: likelihood.New([]likelihood.Observation{{Name: "y", Family: noise}}, 1, nil),
+		Noise: likelihood.New([]likelihood.Observation{{Name: "y", Scale: noise}}, 1, nil),
 		Range: space.Box{{High: 1}}, Rules: &space.Rules{Axes: []space.Axis{{Name: "e", Whole: space.Range{High: 1}}}},
 		Design: []string{"e"}, Observations: []string{"y"},
 	}
@@ -43,7 +44,7 @@ func Problem(parameters int, noise likelihood.Family, model func(e float64, thet
 
 // Line returns the problem y = m1 + e·m2, with Gaussian noise.
 func Line(sd float64) *evaluate.Problem {
-	return Problem(2, likelihood.Gaussian{Absolute: sd}, func(e float64, m []float64) float64 { return m[0] + e*m[1] })
+	return Problem(2, likelihood.Scale{Absolute: sd}, func(e float64, m []float64) float64 { return m[0] + e*m[1] })
 }
 
 // Env returns the first stage, of so many experiments, of a study whose tasks get the given answers.
@@ -72,4 +73,9 @@ func Env(p *evaluate.Problem, experiments int, answers map[task.Kind]Answer) run
 	}
 	farm := &evaluate.Farm{Problem: p, Executor: execute, MaxFraction: 0.01}
 	return run.Env{Study: study, Farm: farm, Journal: &checkpoint.Journal{}, Warnings: &run.Warnings{}}.At(1, dense.Matrix{})
+}
+
+// Criterion returns the one of that name on all of a problem's parameters.
+func Criterion(name string, p *evaluate.Problem) criterion.Criterion {
+	return criterion.Named(name, criterion.Goal{Values: p.Prior.Parameters})
 }

@@ -10,6 +10,8 @@ import (
 
 // An approach says how a stage is planned.
 type approach struct {
+	// unmapped says that there is no joint map.
+	unmapped bool
 	// trains says that the joint map gets tensor trains, and not only a regression.
 	trains bool
 	// screen says that a grid over the stage's ranges can find the best design.
@@ -34,6 +36,14 @@ func chooseApproach(ctx context.Context, env run.Env, base task.Task, c criterio
 	m, stage, plain := env.Method, base.Stage, env.Problem.Rules.Plain()
 	if m.Estimator == task.MapOnly {
 		return approach{trains: true, screen: plain}, nil
+	}
+	if !env.Problem.Noise.Continuous() || c.Sampling().Marginal { // no joint map can serve
+		a := approach{unmapped: true}
+		var err error
+		if m.Estimator == task.Refined && m.InnerSamples == 0 && env.Problem.Scalar(stage) {
+			a.scanned, err = scan(ctx, env, base, c)
+		}
+		return a, err
 	}
 	asked, many := m.TunesMaps(), env.Problem.Prior.Dim() > maxTrainParameters
 	// A lone stage keeps its trains, since the joint map is then a part of its result.

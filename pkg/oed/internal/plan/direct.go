@@ -96,7 +96,7 @@ func BlindDesigns(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 		others, made := slices.Concat(designs...), t.Known.History
 		if len(others) > 0 {
 			rows := dense.View(len(others)/len(p.Design), len(p.Design), others)
-			made = dense.Stack(made, dense.Beside(rows, dense.New(rows.Rows, len(p.Observations))))
+			made = dense.Stack(made, dense.Beside(rows, dense.New(rows.Rows, p.Noise.Width())))
 		}
 		l.Region = p.Rules.Region(stages[k], made)
 		l.Objective = func(ctx context.Context, trials [][]float64) ([]float64, error) {

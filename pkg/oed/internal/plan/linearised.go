@@ -58,7 +58,7 @@ func newLinearised(e *evaluate.Evaluator, t task.Task, seed uint64) (linearised,
 	}
 	normal := func(n int) dense.Matrix { return qmc.Normal(n, p.Prior.Dim(), seed).RawMatrix() }
 	if p.Rules.PerPrice {
-		c = c.Given(func() dense.Matrix { return posterior.Draw(t.Known, normal(givenSamples)).Z })
+		c = c.Given(func() dense.Matrix { return e.Goal(posterior.Draw(t.Known, normal(givenSamples)).Z) })
 	}
 	region, rng := p.Rules.Region(t.Stage, t.Known.History), rand.New(rand.NewPCG(seed, 0))
 	var probes []float64

@@ -32,7 +32,7 @@ type Planner struct {
 	estimator *estimate.Estimator
 	region    *space.Region
 	approach  approach
-	// Joint is the joint map. The Nested estimator builds none, and its Map is then nil.
+	// Joint is the joint map. Its Map is nil under the Nested estimator, and where none can serve.
 	Joint dirt.State
 }
 
@@ -47,15 +47,22 @@ func New(ctx context.Context, env run.Env, c criterion.Criterion, known posterio
 	if err := trainer.ForStage(ctx, env, known); err != nil {
 		return nil, err
 	}
-	c = c.Given(func() dense.Matrix {
-		return known.Sample(qmc.Normal(priorSamples, env.Problem.Prior.Dim(), env.SeedOf(run.SearchStream)).RawMatrix())
-	})
-	base := task.Task{Known: known.Known(), StandIns: trainer.StandIns(), Stage: stage}
 	var err error
+	c = c.Given(func() (values dense.Matrix) {
+		z := known.Sample(qmc.Normal(priorSamples, env.Problem.Prior.Dim(), env.SeedOf(run.SearchStream)).RawMatrix())
+		if values, err = posterior.Goal(ctx, env, trainer.StandIns(), z); err != nil {
+			return z
+		}
+		return values
+	})
+	if err != nil {
+		return nil, err
+	}
+	base := task.Task{Known: known.Known(), StandIns: trainer.StandIns(), Stage: stage}
 	if p.approach, err = chooseApproach(ctx, env, base, c); err != nil {
 		return nil, err
 	}
-	if env.Method.Estimator != task.Nested {
+	if env.Method.Estimator != task.Nested && !p.approach.unmapped {
 		if p.Joint, err = joint.Build(ctx, env, base, p.approach.trains); err != nil {
 			return nil, err
 		}
@@ -74,6 +81,7 @@ type Plan struct {
 	Low, High []float64
 	Growth    []PartScore
 	Survey    Survey
+	Outlooks  []Outlook
 }
 
 // A chooser is one search for a stage's design.
@@ -104,6 +112,9 @@ func (p *Planner) Plan(ctx context.Context) (Plan, error) {
 		return Plan{}, err
 	}
 	if plan.Survey, err = c.survey(ctx, plan.Scores[0]); err != nil {
+		return Plan{}, err
+	}
+	if plan.Outlooks, err = p.outlooks(ctx, best.Design); err != nil {
 		return Plan{}, err
 	}
 	plan.Growth, err = p.growth(ctx, best.Ranked, plan.Scores[0].Value)

@@ -4,7 +4,6 @@ import (
 	"math"
 	"testing"
 
-	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/estimate"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/joint"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/likelihood"
@@ -16,13 +15,13 @@ import (
 
 // For y = m·sin(3e) at noise ½ the best design is π/6, where D is ½ log 5 and A is 1/5.
 func TestPlanFindsThePeakOfASine(t *testing.T) {
-	p := methodtest.Problem(1, likelihood.Gaussian{Absolute: 0.5}, func(e float64, m []float64) float64 { return m[0] * math.Sin(3*e) })
+	p := methodtest.Problem(1, likelihood.Scale{Absolute: 0.5}, func(e float64, m []float64) float64 { return m[0] * math.Sin(3*e) })
 	for name, truth := range map[string]float64{"D": math.Log(5) / 2, "A": 0.2} {
 		env := methodtest.Env(p, 1, map[task.Kind]methodtest.Answer{
 			task.Propose: Proposals, task.Score: estimate.Scores, task.JointDraw: joint.Draws, task.JointRatio: joint.Ratios,
 		})
 		known := posterior.Restore(env.Study, posterior.NewHistory(env.Problem), posterior.State{})
-		planner, err := New(t.Context(), env, criterion.Named(name, p.Prior), known, surrogate.NewTrainer(env.Study))
+		planner, err := New(t.Context(), env, methodtest.Criterion(name, p), known, surrogate.NewTrainer(env.Study))
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -53,7 +53,7 @@ type Scan struct {
 func NewScan(e *evaluate.Evaluator, c criterion.Criterion, stage space.Stage, history, z dense.Matrix, w []float64, tolerance float64) *Scan {
 	rules, few := e.Problem.Rules, dense.Pick(z, dense.Resample(w, max(z.Rows/screenShare, screenParticles)))
 	if rules.PerPrice {
-		c = c.Given(func() dense.Matrix { return dense.Pick(z, dense.Resample(w, z.Rows)) })
+		c = c.Given(func() dense.Matrix { return e.Goal(dense.Pick(z, dense.Resample(w, z.Rows))) })
 	}
 	s := &Scan{region: rules.Region(stage, history), history: history, scorer: estimate.NewScalar(e, c, z, w), ess: 1 / floats.Dot(w, w)}
 	batch := func(scorer *estimate.Scalar, tolerance float64) search.Batch {

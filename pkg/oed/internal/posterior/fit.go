@@ -32,7 +32,7 @@ func Misfits(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 // misfits has a row for each experiment, with its χ² under each row of predictions.
 func misfits(p *evaluate.Problem, history, predicted dense.Matrix) dense.Matrix {
 	designs, data := p.SplitHistory(history)
-	settings, each, l := len(p.Design), len(p.Observations), p.Noise.Likelihood()
+	settings, each, l := len(p.Design), p.Noise.Width(), p.Noise.Likelihood()
 	out := dense.New(history.Rows, predicted.Rows)
 	for j := range out.Rows {
 		for i := range out.Cols {
@@ -80,7 +80,7 @@ func (f *Fit) level() float64 { return min(surprising, falseAlarms/float64(f.mis
 
 // tail returns the probability of a χ² as large at row j.
 func (f *Fit) tail(j int, chi2 float64) float64 {
-	measured := floats.Count(dense.IsFinite, dense.Row(f.history.Given, j)[f.history.settings:])
+	measured := floats.Count(dense.IsFinite, dense.Row(f.history.Given, j)[f.history.settings:][:len(f.env.Problem.Observations)])
 	return chiSquaredTail(chi2/f.slack, max(measured, 1))
 }
 
@@ -129,7 +129,7 @@ func (f *Fit) unexplained() []int {
 
 // Quantiles has a row for each experiment, with those of each observation's prediction in turn.
 func (f *Fit) Quantiles(levels ...float64) dense.Matrix {
-	p, predicted := f.env.Problem, dense.Stack(f.predicted)
+	p, predicted := f.env.Problem, dense.Stack(f.env.Problem.Noise.Narrowed(f.predicted))
 	p.Noise.FromScale(predicted.Data)
 	out := dense.New(f.misfits.Rows, len(p.Observations)*len(levels))
 	for j := range predicted.Cols {

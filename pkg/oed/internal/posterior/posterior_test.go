@@ -37,7 +37,7 @@ func TestTwoStagesGiveTheConjugatePosterior(t *testing.T) {
 	}
 	mean, sd := []float64{20.0 / 29, -16.0 / 29}, []float64{math.Sqrt(5.0 / 29), math.Sqrt(9.0 / 29)}
 	kl := (14.0/29 + floats.Dot(mean, mean) - 2 + math.Log(29)) / 2
-	m := s.Marginals(env.Problem.Prior, 0.5)
+	m := s.Marginals(env.Problem.Prior.Parameters(s.Z), 0.5)
 	if !floats.EqualApprox(m.Mean, mean, 0.003) || !floats.EqualApprox(m.SD, sd, 0.003) || !floats.EqualApprox(m.Quantiles[0], mean, 0.01) {
 		t.Errorf("%+v, want %v ± %v", m, mean, sd)
 	}

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/sonde-oed/sonde/pkg/dirt"
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
@@ -67,29 +66,6 @@ func (s Sample) KL() float64 {
 		}
 	}
 	return max(kl, 0)
-}
-
-// Marginals holds a figure for each parameter.
-type Marginals struct {
-	Mean, SD []float64
-	// Quantiles has a row for each level that was asked for.
-	Quantiles [][]float64
-}
-
-// Marginals sums up each parameter.
-func (s Sample) Marginals(p *prior.Joint, levels ...float64) Marginals {
-	m := Marginals{Quantiles: make([][]float64, len(levels))}
-	theta := p.Parameters(s.Z)
-	for k := range theta.Cols {
-		x := dense.Column(theta, k)
-		mean := stat.Mean(x, s.W)
-		m.Mean = append(m.Mean, mean)
-		m.SD = append(m.SD, math.Sqrt(stat.MomentAbout(2, x, mean, s.W)))
-		for j, q := range dense.Quantiles(x, s.W, levels...) {
-			m.Quantiles[j] = append(m.Quantiles[j], q)
-		}
-	}
-	return m
 }
 
 // Correlation returns the parameters' correlation matrix.

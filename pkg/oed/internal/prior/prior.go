@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 )
 
@@ -18,6 +20,8 @@ type Marginal struct {
 	// Flat says that the density is constant between two bounds, on a linear or a
 	// logarithmic scale.
 	Flat bool
+	// Categories is set if the parameter is categorical.
+	Categories *Categories
 }
 
 // A Joint is the prior of all parameters. It is safe for concurrent use.
@@ -25,12 +29,19 @@ type Joint struct {
 	marginals   []Marginal
 	correlation [][]float64
 	root        dense.Root
+	categorical []int
 }
 
 // New joins the marginals by a valid correlation matrix, which may be nil.
 func New(marginals []Marginal, correlation [][]float64) *Joint {
 	root, _ := dense.NewRoot(correlation, dense.Indices(len(marginals))) // it is valid
-	return &Joint{marginals, correlation, root}
+	p := &Joint{marginals: marginals, correlation: correlation, root: root}
+	for k, m := range marginals {
+		if m.Categories != nil {
+			p.categorical = append(p.categorical, k)
+		}
+	}
+	return p
 }
 
 // Dim returns the number of parameters.
@@ -49,6 +60,14 @@ func (p *Joint) Parameters(z dense.Matrix) dense.Matrix {
 	return theta
 }
 
+// Score returns the normal score (Lz)ₖ of parameter k.
+func (p *Joint) Score(k int, z []float64) float64 {
+	if p.correlation == nil {
+		return z[k]
+	}
+	return floats.Dot(dense.Row(p.root.Lower, k), z)
+}
+
 // Normal is the inverse of Parameters, by bisection. A row has NaN where θ lies outside the prior, or so
 // far in its tail that a quantile has no digits left.
 func (p *Joint) Normal(theta dense.Matrix) dense.Matrix {
@@ -57,6 +76,12 @@ func (p *Joint) Normal(theta dense.Matrix) dense.Matrix {
 	for i := range z.Rows {
 		row := dense.Row(z, i)
 		for k, x := range row {
+			if c := p.marginals[k].Categories; c != nil {
+				if row[k] = math.NaN(); x >= 0 && x == math.Trunc(x) && x < float64(c.Count()) {
+					row[k] = c.middles[int(x)]
+				}
+				continue
+			}
 			quantile, low, high := p.marginals[k].FromNormal, -reach, reach
 			for range steps {
 				if mid := (low + high) / 2; quantile(mid) < x {

@@ -37,7 +37,8 @@ const (
 
 // A Run is one simulated campaign. All is NaN from where the model failed.
 type Run struct {
-	// Stages has a row for each stage: the gain so far, then each parameter's standard deviation.
+	// Stages has a row for each stage: the gain so far, then the standard deviation of each parameter
+	// and further target.
 	Stages dense.Matrix
 	// Experiments is like a history.
 	Experiments dense.Matrix
@@ -47,14 +48,14 @@ type Run struct {
 
 // runSize returns the count of numbers in a Run.
 func runSize(p *evaluate.Problem, stages, experiments int) int {
-	return stages*(1+p.Prior.Dim()) + experiments*(len(p.Design)+len(p.Observations)) + p.Prior.Dim()
+	return stages*(1+len(p.Summarised())) + experiments*(len(p.Design)+p.Noise.Width()) + p.Prior.Dim()
 }
 
 // runIn returns the Run that lives in a row.
 func runIn(row []float64, p *evaluate.Problem, stages, experiments int) Run {
-	dim, width := p.Prior.Dim(), len(p.Design)+len(p.Observations)
-	rest := row[stages*(1+dim):]
-	return Run{dense.View(stages, 1+dim, row), dense.View(experiments, width, rest), rest[experiments*width:][:dim]}
+	figures, width := 1+len(p.Summarised()), len(p.Design)+p.Noise.Width()
+	rest := row[stages*figures:]
+	return Run{dense.View(stages, figures, row), dense.View(experiments, width, rest), rest[experiments*width:][:p.Prior.Dim()]}
 }
 
 // A campaign is a run under way.
@@ -68,6 +69,8 @@ type campaign struct {
 	cloud  smc.Cloud
 	// given counts the experiments before the first stage.
 	given int
+	// targets is set if the gain is that about some targets.
+	targets *targetPrior
 }
 
 // Runs answers one row of task.Rehearse with a Run, on Outer particles.
@@ -87,6 +90,9 @@ func Runs(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 		c.cloud.Z = dense.Pick(z, c.rng.Perm(z.Rows)[:min(z.Rows, t.Score.Outer)])
 		c.cloud.LogLikelihood, _ = e.Record(t.Known.History).LogLikelihoods(c.cloud.Z, 0)
 	}
+	if p.Partial {
+		c.targets = newTargetPrior(e, c.cloud.Z)
+	}
 	for k, stage := range stages {
 		c.task.Stage = stage
 		if made, err := c.stage(); !made {
@@ -98,7 +104,8 @@ func Runs(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 	theta := p.Prior.Parameters(c.cloud.Z)
 	for k, truth := range p.Prior.Parameters(c.truth).Data {
 		below := floats.Count(func(x float64) bool { return x < truth }, dense.Column(theta, k))
-		out.Ranks[k] = (float64(below) + c.rng.Float64()) / float64(theta.Rows+1)
+		ties := floats.Count(func(x float64) bool { return x == truth }, dense.Column(theta, k))
+		out.Ranks[k] = (float64(below) + float64(ties+1)*c.rng.Float64()) / float64(theta.Rows+1)
 	}
 	return answer, nil
 }
@@ -131,7 +138,7 @@ func (c *campaign) stage() (bool, error) {
 		eps[j] = c.rng.NormFloat64()
 	}
 	e.Problem.Noise.Likelihood().Simulate(data, design, predicted, eps, 1)
-	e.Problem.Noise.FromScale(data)
+	e.Problem.Noise.DataFromScale(data)
 	history := &c.task.Known.History
 	*history = dense.Stack(*history, dense.Beside(dense.View(n, len(design)/n, design), dense.View(n, len(data)/n, data)))
 	c.cloud, err = smc.InProcess(e, c.rng.Uint64()).Advance(e.Context(), c.cloud, *history, n)
@@ -148,8 +155,11 @@ func (c *campaign) describe(row []float64) {
 		logLikelihood, _ = c.evaluator.Record(dense.Rows(history, c.given, history.Rows)).LogLikelihoods(c.cloud.Z, 0)
 	}
 	row[0] = stat.Mean(logLikelihood, nil) - c.cloud.LogEvidence
-	theta := c.evaluator.Problem.Prior.Parameters(c.cloud.Z)
-	for k := range theta.Cols {
-		row[1+k] = stat.StdDev(dense.Column(theta, k), nil)
+	if c.targets != nil {
+		row[0] = min(c.targets.divergence(c.cloud.Z), row[0])
+	}
+	values := c.evaluator.Summary(c.cloud.Z)
+	for k := range values.Cols {
+		row[1+k] = stat.StdDev(slices.DeleteFunc(dense.Column(values, k), math.IsNaN), nil)
 	}
 }

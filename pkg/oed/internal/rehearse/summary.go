@@ -63,9 +63,9 @@ func (r *Rehearsal) Gain(p Policy, stage int) (gain, lead Mean) {
 		Mean{adaptive.Value - mean, math.Hypot(margin, (1-slope)*adaptive.Margin)}
 }
 
-// SD returns the median, over a policy's runs, of each parameter's standard deviation after a stage.
+// SD returns the median, over a policy's runs, of each standard deviation after a stage.
 func (r *Rehearsal) SD(p Policy, stage int) (medians []float64) {
-	for k := range r.Truths.Cols {
+	for k := range r.Runs[p][0].Stages.Cols - 1 {
 		x := r.across(p, func(r Run) float64 { return dense.Row(r.Stages, stage)[1+k] })
 		slices.Sort(x)
 		medians = append(medians, x[len(x)/2])

@@ -82,6 +82,7 @@ const (
 	ParticleStream
 	RehearsalStream
 	AccuracyStream
+	ForecastStream
 )
 
 // SeedOf returns the stage's seed for a stream.

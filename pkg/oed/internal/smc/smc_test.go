@@ -53,7 +53,7 @@ func TestConjugatePosteriorAndEvidence(t *testing.T) {
 
 // (m - ½)² = 1 at m = -½ and 3/2, where the prior's densities are as e to 1.
 func TestUnequalModesKeepTheirMass(t *testing.T) {
-	p := methodtest.Problem(1, likelihood.Gaussian{Absolute: 1e-4}, func(_ float64, m []float64) float64 { return (m[0] - 0.5) * (m[0] - 0.5) })
+	p := methodtest.Problem(1, likelihood.Scale{Absolute: 1e-4}, func(_ float64, m []float64) float64 { return (m[0] - 0.5) * (m[0] - 0.5) })
 	c, err := sampler(t, p).Advance(t.Context(), FromPrior(2048, 1, 1), dense.OneRow([]float64{0, 1}), 1)
 	if upper, want := (stat.Mean(c.Z.Data, nil)+0.5)/2, 1/(1+math.E); err != nil || math.Abs(upper-want) > 0.03 {
 		t.Errorf("the upper mode has %g of the mass, not %g; %v", upper, want, err)
@@ -66,7 +66,7 @@ func TestHopelessDataAreErrors(t *testing.T) {
 	if _, err := guarded.Advance(t.Context(), FromPrior(256, 2, 1), dense.OneRow([]float64{0, -999}), 1); !errors.Is(err, ErrAstray) {
 		t.Errorf("far from the prior: %v", err)
 	}
-	failing := methodtest.Problem(1, likelihood.Gaussian{Absolute: 1}, func(float64, []float64) float64 { return math.NaN() })
+	failing := methodtest.Problem(1, likelihood.Scale{Absolute: 1}, func(float64, []float64) float64 { return math.NaN() })
 	if _, err := sampler(t, failing).Advance(t.Context(), FromPrior(256, 1, 1), dense.OneRow([]float64{0, 1}), 1); !errors.Is(err, ErrNoMass) {
 		t.Errorf("a model that always fails: %v", err)
 	}

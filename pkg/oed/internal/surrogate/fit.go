@@ -60,11 +60,12 @@ func (f *fit) refit(ctx context.Context, n need) error {
 	if err != nil {
 		return err
 	}
-	l, designs := p.Noise.Likelihood(), s.designsIn(f.space)
+	designs := s.designsIn(f.space)
+	predicted := n.predictions(s.outputs, designs, s.z)
 	meanLogSD, sumLogSD := make([]float64, s.outputs.Cols), make([]float64, s.z.Rows)
 	logSD := make([]float64, s.outputs.Cols)
 	for i := range sumLogSD {
-		for j, sd := range l.Deviations(designs(i), dense.Row(s.outputs, i)) {
+		for j, sd := range p.Noise.StableDeviations(logSD[:0], dense.Row(designs, i), dense.Row(predicted, i)) {
 			logSD[j] = math.Log(sd)
 		}
 		floats.AddScaled(meanLogSD, 1/float64(s.z.Rows), logSD)
@@ -80,12 +81,23 @@ func (f *fit) refit(ctx context.Context, n need) error {
 			columnScale[j] /= irrelevance
 		}
 	}
+	outputs := dense.Stack(s.outputs)
+	p.Noise.Stabilise(outputs.Data)
 	f.surrogate, err = polynomial.Fit(f.space, polynomial.Solves{
-		Designs: dense.Gonum(s.designs), Parameters: dense.Gonum(s.z), Outputs: dense.Gonum(s.outputs),
+		Designs: dense.Gonum(s.designs), Parameters: dense.Gonum(p.Prior.Snapped(s.z)), Outputs: dense.Gonum(outputs),
 		RowScale: rowScale, ColumnScale: columnScale,
-		FailedDesigns: dense.Gonum(f.failed.designs), FailedParameters: dense.Gonum(f.failed.z),
+		FailedDesigns: dense.Gonum(f.failed.designs), FailedParameters: dense.Gonum(p.Prior.Snapped(f.failed.z)),
 	}, f.surrogate)
 	return err
+}
+
+// predictions completes true outputs, under the least noise that any of the data so far bring.
+func (n need) predictions(outputs, designs, z dense.Matrix) dense.Matrix {
+	p := n.env.Problem
+	_, data := p.SplitHistory(n.known.History().Rows)
+	predicted := p.Predictions(outputs, designs, z)
+	p.Noise.Sharpen(predicted, data)
+	return predicted
 }
 
 // A solve's weight halves where its χ² is worse than the best by 3·tolerated, and never falls below
@@ -120,38 +132,34 @@ func (f *fit) plausibility(ctx context.Context, n need) ([]float64, error) {
 const unknownError = math.MaxFloat32
 
 // errorOn returns the surrogate's root-mean-square error in noise standard deviations, over the
-// worse half of the designs that matter.
+// worse half of the designs that matter. For any family that is the root of twice the divergence that it causes.
 func (f *fit) errorOn(n need, s solves) float64 {
 	if s.z.Rows == 0 {
 		return unknownError
 	}
 	p, designs := n.env.Problem, s.designsIn(f.space)
-	var predicted dense.Matrix
-	if s.designs.Cols == 0 {
-		predicted = f.surrogate.PredictAt(designs(0), dense.Gonum(s.z)).RawMatrix()
-	} else {
-		predicted = f.surrogate.Predict(dense.Gonum(s.designs), dense.Gonum(s.z)).RawMatrix()
-	}
-	answered := dense.FiniteRows(predicted, 0, predicted.Rows) // the rest are thought to fail
+	truth := n.predictions(s.outputs, designs, s.z)
+	predicted := p.Noise.Widened(p.FromSurrogate(f.surrogate, designs, s.z))
+	answered := dense.FiniteRows(p.Noise.Narrowed(predicted), 0, predicted.Rows) // the rest are thought to fail
 	if len(answered) == 0 {
 		return unknownError
 	}
 	var sums []float64
-	l, settings, each := p.Noise.Likelihood(), len(p.Design), len(p.Observations)
+	l, settings, each := p.Noise.Likelihood(), len(p.Design), p.Noise.Width()
 	for j, relevant := range f.relevant(n.boxes()) {
 		if !relevant {
 			continue
 		}
 		sum := 0.0
 		for _, i := range answered {
-			got, want := dense.Row(predicted, i)[j*each:][:each], dense.Row(s.outputs, i)[j*each:][:each]
-			sum += l.Misfit(got, designs(i)[j*settings:][:settings], want)
+			got, want := dense.Row(predicted, i)[j*each:][:each], dense.Row(truth, i)[j*each:][:each]
+			sum += l.Deviance(got, dense.Row(designs, i)[j*settings:][:settings], want)
 		}
 		sums = append(sums, sum)
 	}
 	slices.Sort(sums)
 	worse := stat.Mean(sums[len(sums)/2:], nil)
-	return min(math.Sqrt(worse/float64(len(answered)*each)), unknownError)
+	return min(math.Sqrt(worse/float64(len(answered)*len(p.Observations))), unknownError)
 }
 
 // divergence returns the Kullback-Leibler divergence between true and surrogate data, over so many

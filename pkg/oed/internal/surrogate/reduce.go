@@ -102,7 +102,8 @@ func reductionErrors(p *evaluate.Problem, heldOut task.Task, truth, reduced dens
 		step := floats.SubTo(slices.Clone(got), got, want)
 		miss += floats.Dot(step, step)
 		size += floats.Dot(want, want)
-		misfit += l.Misfit(got, designs, want)
+		params := func() dense.Matrix { return dense.LastColumns(dense.Rows(heldOut.Rows, i, i+1), len(p.Parameters)) }
+		misfit += l.Deviance(p.Noise.Widened(dense.OneRow(got)).Data, designs, p.Noise.Predictions(dense.OneRow(want), dense.OneRow(designs), params).Data)
 		count += float64(len(want))
 	}
 	if count == 0 {

@@ -32,7 +32,8 @@ func (t *Trainer) Divergence(e *estimate.Estimator) float64 { return t.whole.div
 func (t *Trainer) Score(ctx context.Context, e *estimate.Estimator, known posterior.Posterior, designs [][]float64) (Checked, error) {
 	checked, err := t.scoreOnBestFit(ctx, e, known, designs)
 	for i := range checked.Effects {
-		checked.Effects[i].Widen(t.reductionDoubt(outputs(e)) * e.Criterion.Unit(checked.Estimates[i].Mean()))
+		score := checked.Estimates[i].Mean()
+		checked.Effects[i].Widen((t.reductionDoubt(outputs(e)) + t.forecaster.doubt(e.Criterion, score)) * e.Criterion.Unit(score))
 	}
 	return checked, err
 }

@@ -41,12 +41,12 @@ func (s solves) task(p *evaluate.Problem, in polynomial.Space) task.Task {
 	return task.Task{Kind: task.Solve, Designs: dense.Raw(in.Grid()), Rows: dense.Beside(s.designs, p.Prior.Parameters(s.z))}
 }
 
-// designsIn returns a function that gives the designs at which solve i was read.
-func (s solves) designsIn(in polynomial.Space) func(i int) []float64 {
+// designsIn has a row for each solve, with the designs at which it was read.
+func (s solves) designsIn(in polynomial.Space) dense.Matrix {
 	if grid := in.Grid(); grid != nil {
-		return func(int) []float64 { return grid.RawMatrix().Data }
+		return dense.Tile(grid.RawMatrix().Data, s.z.Rows)
 	}
-	return func(i int) []float64 { return dense.Row(s.designs, i) }
+	return s.designs
 }
 
 func (s *solves) keepInputs(a *checkpoint.Archive, name string) {

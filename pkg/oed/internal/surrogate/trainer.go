@@ -22,9 +22,10 @@ import (
 type Trainer struct {
 	study *run.Study
 	// whole is the surrogate for all stages.
-	whole     fit
-	reduction *forward.Reduction
-	reduced   *ReductionInfo
+	whole      fit
+	forecaster forecaster
+	reduction  *forward.Reduction
+	reduced    *ReductionInfo
 	// spent counts the inputs given to the model for a stand-in's sake. Unlike a tally, it does
 	// not depend on retries or on faults.
 	spent int
@@ -50,7 +51,7 @@ func NewTrainer(study *run.Study) *Trainer { return &Trainer{study: study} }
 
 // StandIns returns what stands in for the model now.
 func (t *Trainer) StandIns() task.StandIns {
-	s := task.StandIns{Surrogate: t.whole.surrogate, Reduction: t.reduction}
+	s := task.StandIns{Surrogate: t.whole.surrogate, Reduction: t.reduction, Forecaster: t.forecaster.polynomial, LogForecasts: t.forecaster.Logs}
 	if t.whole.info != nil {
 		s.Error = t.whole.info.Error
 	}
@@ -73,17 +74,19 @@ func (t *Trainer) Keep(a *checkpoint.Archive) {
 	checkpoint.Value(a, "retried", &t.retried)
 	checkpoint.Value(a, "reduced", &t.reduced)
 	checkpoint.Value(a, "surrogate", &t.whole.info)
+	checkpoint.Value(a, "forecaster", &t.forecaster)
 	t.whole.solved.keepInputs(a, "solved")
 	t.whole.failed.keepInputs(a, "failed")
 	if !a.Restoring() {
 		return
 	}
 	t.whole.surrogate, t.reduction, t.whole.space = standIns.Surrogate, standIns.Reduction, polynomial.Space{}
+	t.forecaster.polynomial = standIns.Forecaster
 	if standIns.Surrogate != nil {
 		t.whole.space = standIns.Surrogate.Space()
 	}
 	if !t.study.Method.UseSurrogate { // the user has turned it off since
-		t.whole.surrogate, t.whole.info = nil, nil
+		t.whole.surrogate, t.whole.info, t.forecaster = nil, nil, forecaster{}
 	}
 }
 
@@ -109,6 +112,9 @@ func (t *Trainer) ForAllStages(ctx context.Context, env run.Env, known posterior
 	return t.train(ctx, "surrogate-for-all", need{env, known, boxes}, known.History().Rows, len(env.Stages))
 }
 
+// atData is the step of ForData.
+const atData = "surrogate-at-data"
+
 // ForData makes the surrogate know the designs of a longer history's last stage, before their data
 // narrow its view.
 func (t *Trainer) ForData(ctx context.Context, env run.Env, known posterior.Posterior, history posterior.History) error {
@@ -117,7 +123,7 @@ func (t *Trainer) ForData(ctx context.Context, env run.Env, known posterior.Post
 	if env.Stage > 0 && t.whole.surrogate != nil && env.Stages[env.Stage-1].Covers(measured) && allowed(env.Problem, measured) {
 		return nil
 	}
-	return t.train(ctx, "surrogate-at-data", need{env, known, measured}, history.Rows, env.Stage)
+	return t.train(ctx, atData, need{env, known, measured}, history.Rows, env.Stage)
 }
 
 // allowed reports whether some single experiments meet the limits on one. The surrogate knows no others.
@@ -163,6 +169,11 @@ func points(p *evaluate.Problem, history dense.Matrix) (boxes space.Stage) {
 func (t *Trainer) train(ctx context.Context, step string, n need, history dense.Matrix, before int) error {
 	if !t.study.Method.UseSurrogate {
 		return nil
+	}
+	if step != atData {
+		if err := t.forForecasts(ctx, step, n.env, n.known); err != nil {
+			return err
+		}
 	}
 	return n.env.Do(ctx, step, func() error {
 		if err := t.recall(ctx, n.env); err != nil {

@@ -15,7 +15,7 @@ import (
 
 func TestAPolynomialIsLearntFromOneBatch(t *testing.T) {
 	model := func(e float64, m []float64) float64 { return m[0]*m[1] + e*e*m[0] }
-	env := methodtest.Env(methodtest.Problem(2, likelihood.Gaussian{Absolute: 0.1}, model), 1,
+	env := methodtest.Env(methodtest.Problem(2, likelihood.Scale{Absolute: 0.1}, model), 1,
 		map[task.Kind]methodtest.Answer{task.Solve: evaluate.Solves})
 	env.Method.UseSurrogate = true
 	trainer := NewTrainer(env.Study)

@@ -27,6 +27,7 @@ const (
 	PosteriorDraw
 	Misfits
 	Predictions
+	Goal    // evaluate
 	Reweigh // smc
 	Move
 	Score // estimate
@@ -80,10 +81,13 @@ type Known struct {
 	Particles dense.Matrix
 }
 
-// StandIns holds what stands in for the true model. Either may be nil.
+// StandIns holds what stands in for the true model. Each may be nil.
 type StandIns struct {
 	// Surrogate serves every kind of work but Solve.
 	Surrogate *polynomial.Surrogate
+	// Forecaster gives the targets that are predictions. Where bit k of LogForecasts is set, its output k is a logarithm.
+	Forecaster   *polynomial.Surrogate
+	LogForecasts uint64
 	// Reduction makes every solve one of the reduced model.
 	Reduction *forward.Reduction
 	// Refinement is the level of a forward.Refiner. The farm sets it.
@@ -108,6 +112,8 @@ const (
 type Scoring struct {
 	Criterion string
 	Estimator Estimator
+	// Target, if above 0, scores only the target of that number.
+	Target int
 	// There are Outer samples, each with Inner samples of its own, and a Pool that they share.
 	Outer, Inner, Pool int
 	// Chunk is the most designs that one row covers.
