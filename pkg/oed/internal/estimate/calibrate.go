@@ -2,6 +2,7 @@ package estimate
 
 import (
 	"context"
+	"math"
 
 	"github.com/sonde-oed/sonde/pkg/oed/internal/run"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
@@ -23,6 +24,8 @@ const (
 	suspectGap, manyStarts, dearerGain = 0.15, 8, 2
 	// A pool that starves this share of the samples is too far from the posteriors to grow into use.
 	hopeless = 0.9
+	// One that starves less than this narrows the gap for less work than inner samples do.
+	ample = 0.04
 	// maxWork bounds the Work of one estimate, to a few seconds.
 	// Only a posterior that no proposal fits gets there, and the interval says what is left.
 	maxWork = 50_000_000
@@ -87,7 +90,12 @@ func (e *Estimator) Calibrate(ctx context.Context, designs [][]float64) error {
 func (e *Estimator) narrowed(size Sizes, factor, poolStarved float64) Sizes {
 	for ; factor > 1; factor /= gapFall {
 		more := size
-		more.Inner = min(2*size.Inner, maxInner)
+		if poolStarved >= ample || !e.predictsQuickly() || size.Pool >= maxPool/4 {
+			more.Inner = min(2*size.Inner, maxInner)
+		} else {
+			more.Pool *= 2
+			factor /= math.Sqrt(gapFall)
+		}
 		if poolStarved < hopeless {
 			more.Pool *= 2
 		}
@@ -99,6 +107,11 @@ func (e *Estimator) narrowed(size Sizes, factor, poolStarved float64) Sizes {
 	return size
 }
 
+// predictsQuickly reports whether a large pool costs little to predict.
+func (e *Estimator) predictsQuickly() bool {
+	return e.Base.StandIns.Surrogate != nil || e.Env.Problem.ClosedForm()
+}
+
 // affordable reports whether an estimate of one design stays within maxWork. Without calibration
 // only the limits on one group hold.
 func (e *Estimator) affordable(size Sizes) bool {
@@ -108,6 +121,9 @@ func (e *Estimator) affordable(size Sizes) bool {
 // Work returns about that of one design's estimate, in numbers that the model predicts.
 func (e *Estimator) Work(size Sizes) int {
 	outputs := (len(e.Base.Stage) + e.Base.Known.History.Rows) * len(e.Env.Problem.Observations)
+	if p := e.Env.Problem; e.Criterion.Sampling().Marginal { // two more gains, of which one has no new data
+		return 2 * size.work(p.Prior.Dim(), outputs+len(p.Targets))
+	}
 	return size.work(e.Env.Problem.Prior.Dim(), outputs)
 }
 

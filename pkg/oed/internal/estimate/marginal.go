@@ -76,8 +76,14 @@ func (n *nested) terms(data, eps dense.Matrix) (_ []term, loss float64) {
 	return []term{{n, 1, data, eps}, {&alone, 1, blurred, m.eps}, {&both, -1, dense.Beside(data, blurred), dense.Beside(eps, m.eps)}}, blur.Loss
 }
 
-// lossAllowance is the factor on the blur's estimated loss that the upper bound allows for.
-const lossAllowance = 3
+// allowForBlur widens estimates, whose brackets have taken the blur's estimated loss for exact. It may be
+// anything up to three times what was aimed at.
+func allowForBlur(estimates []Estimate) {
+	for _, est := range estimates {
+		floats.AddConst(-laplace.AimedLoss, est.Lower)
+		floats.AddConst(2*laplace.AimedLoss, est.Upper)
+	}
+}
 
 // score returns the brackets of nested.brackets for the whole score, and its controls if the task asks for them.
 func (n *nested) score(data, eps dense.Matrix) (alone, helped criterion.Bracket, controls []float64) {
@@ -86,7 +92,7 @@ func (n *nested) score(data, eps dense.Matrix) (alone, helped criterion.Bracket,
 		eps = g.evaluator.Problem.Noise.Standardised(eps, data, n.outer.predicted, n.design)
 	}
 	terms, loss := n.terms(data, eps)
-	alone = criterion.Bracket{Value: loss, Upper: lossAllowance * loss}
+	alone = criterion.Bracket{Value: loss, Lower: loss, Upper: loss}
 	helped = alone
 	values := make([]float64, g.outer)
 	for _, t := range terms {

@@ -62,11 +62,19 @@ func (e *Estimator) FirstSizes() Sizes {
 // Precise scores designs on ever more samples, until the scores are precise, the sizes are at
 // their limit, or enough says that they will do.
 func (e *Estimator) Precise(ctx context.Context, designs [][]float64, seed uint64, enough func([]Estimate) bool) ([]Estimate, Sizes, error) {
-	size := e.FirstSizes()
 	if e.Scalar {
 		estimates, err := e.preciseScalar(ctx, designs, seed, enough)
-		return estimates, size, err
+		return estimates, e.FirstSizes(), err
 	}
+	estimates, size, err := e.preciseNested(ctx, designs, seed, enough)
+	if e.Criterion.Sampling().Marginal {
+		allowForBlur(estimates)
+	}
+	return estimates, size, err
+}
+
+func (e *Estimator) preciseNested(ctx context.Context, designs [][]float64, seed uint64, enough func([]Estimate) bool) ([]Estimate, Sizes, error) {
+	size := e.FirstSizes()
 	for round := 0; ; round++ {
 		estimates, err := e.Estimate(ctx, e.Env.Method.Estimator, designs, size, qmc.Seed(seed, uint64(round)))
 		if err != nil || round == maxRounds-1 || enough(estimates) {
@@ -138,7 +146,8 @@ func (e *Estimator) grown(size Sizes, estimates []Estimate) Sizes {
 			poolStarved = max(poolStarved, est.PoolStarved)
 		}
 	}
-	if size.Control {
+	lean := size.Control && !e.Criterion.Sampling().Marginal
+	if lean {
 		margin, gap = margin/leanAim, gap/leanAim
 	}
 	// Each doubling goes to the larger error, so that both shrink where not all is affordable.
@@ -155,7 +164,7 @@ func (e *Estimator) grown(size Sizes, estimates []Estimate) Sizes {
 		} else if size.Outer < maxOuter && size.Pool*size.Outer < maxPairs {
 			more.Outer *= 2
 		}
-		usualAimsMet := size.Control && max(gap, margin)*leanAim <= 1
+		usualAimsMet := lean && max(gap, margin)*leanAim <= 1
 		if !e.affordable(more) || usualAimsMet && e.Work(more) > leanWork {
 			more = size
 		}

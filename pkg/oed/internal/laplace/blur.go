@@ -20,8 +20,8 @@ type Blur struct {
 }
 
 const (
-	// aimedLoss bounds Loss.
-	aimedLoss = 0.002
+	// AimedLoss bounds Loss.
+	AimedLoss = 0.002
 	// leastSharpness bounds the precision of the error from below, where the linearised model sees no gain.
 	// discreteSharpness does so for a target that is often flat, and so takes some values exactly.
 	leastSharpness, discreteSharpness = 100, 1e4
@@ -50,7 +50,7 @@ func (p Points) Blur(design []float64, targets func(z dense.Matrix) dense.Matrix
 		}
 	}
 	sharpness := dense.Stack(gained)
-	floats.Scale(float64(min(m, p.z.Cols))/(2*aimedLoss), sharpness.Data)
+	floats.Scale(float64(min(m, p.z.Cols))/(2*AimedLoss), sharpness.Data)
 	for k, count := range flat {
 		if sharpness.Data[k*m+k] += leastSharpness; 4*count > p.n {
 			sharpness.Data[k*m+k] += discreteSharpness

@@ -6,6 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mathext"
+
+	"github.com/sonde-oed/sonde/pkg/internal/kernel"
 )
 
 // Binomial is the Family of the successes in so many trials as its scale says. The prediction is the
@@ -17,7 +19,15 @@ type binomial struct{}
 // likeliest is the last number below 1. A probability that was rounded to 1 may be no more.
 const likeliest = 1 - 0x1p-53
 
-func probability(p float64) float64 { return min(max(p, leastMean), likeliest) }
+func probability(p float64) float64 {
+	switch {
+	case p < leastMean:
+		return leastMean
+	case p > likeliest:
+		return likeliest
+	}
+	return p
+}
 
 func (binomial) valid(at Point) Point { return Point{probability(at.Predicted), at.Scale} }
 
@@ -38,6 +48,22 @@ func (binomial) naturals(predicted []float64, trials float64) (eta, own []float6
 	floats.Sub(eta, own)
 	floats.Scale(trials, own)
 	return eta, own
+}
+
+func (d binomial) logSum(r *run) (sum float64) {
+	logs := r.work[:2*r.n]
+	for i, p := range r.predicted[:r.n] {
+		p = probability(p)
+		logs[2*i], logs[2*i+1] = p, 1-p
+	}
+	kernel.Log(logs, logs)
+	for i, y := range r.y[:r.n] {
+		trials := r.scale[i]
+		if sum += y*logs[2*i] + (trials-y)*logs[2*i+1]; trials > 1 {
+			sum += d.base(y, trials)
+		}
+	}
+	return sum
 }
 
 func (binomial) base(y, trials float64) float64 {

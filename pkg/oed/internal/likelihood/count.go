@@ -41,12 +41,26 @@ const (
 	overshoot = 1e-6
 )
 
+var logFactorials = func() (table [1024]float64) {
+	for n := range table {
+		table[n], _ = math.Lgamma(float64(n + 1))
+	}
+	return table
+}()
+
 func logFactorial(n float64) float64 {
-	if n <= 1 && n == math.Trunc(n) && n >= 0 {
-		return 0
+	if i := int(n); float64(i) == n && i >= 0 && i < len(logFactorials) {
+		return logFactorials[i]
 	}
 	x, _ := math.Lgamma(n + 1)
 	return x
+}
+
+func (c Count) logSum(r *run) float64 {
+	if quick, ok := c.distribution.(summed); ok {
+		return quick.logSum(r)
+	}
+	return r.oneByOne(c)
 }
 
 // LogDensity implements Family.

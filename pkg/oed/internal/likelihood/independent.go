@@ -14,6 +14,7 @@ import (
 type independent struct {
 	noise *Noise
 	sd    []float64
+	run   run
 }
 
 // A place is where one observation of one experiment stands in a row.
@@ -70,9 +71,65 @@ func (l *independent) measured(data, design, predicted []float64) iter.Seq2[plac
 	}
 }
 
+// A run holds up to rowLength measurements of one observation, and room for two numbers for each.
+type run struct {
+	n                   int
+	y, predicted, scale [rowLength]float64
+	work                [2 * rowLength]float64
+}
+
+// A summed family is quicker for a run.
+type summed interface {
+	// logSum returns the sum of the log densities.
+	logSum(r *run) float64
+}
+
+// leastRun is the length from which that repays the calls of the vector kernels.
+const leastRun = 4
+
+// drain returns the sum of the log densities of a run, and empties it.
+func (r *run) drain(family Family) (sum float64) {
+	if quick, ok := family.(summed); ok && r.n >= leastRun {
+		sum = quick.logSum(r)
+	} else {
+		sum = r.oneByOne(family)
+	}
+	r.n = 0
+	return sum
+}
+
+func (r *run) oneByOne(family Family) (sum float64) {
+	for i, y := range r.y[:r.n] {
+		sum += family.LogDensity(y, Point{r.predicted[i], r.scale[i]})
+	}
+	return sum
+}
+
 func (l *independent) Log(data, design, predicted []float64) (sum float64) {
-	for p, at := range l.measured(data, design, predicted) {
-		sum += p.Family.LogDensity(data[p.value], at)
+	n, r := l.noise, &l.run
+	for o := range n.observations {
+		observation, offset := &n.observations[o], n.scaleColumns[o]-o
+		s := &observation.Scale
+		fixed := offset < 0 && s.AbsoluteAt == nil && s.Relative == 0
+		for j, e := o, 0; j < len(data); j, e = j+n.width, e+n.settings {
+			y, g, scale := data[j], predicted[j], s.Absolute
+			switch {
+			case math.IsNaN(y):
+				continue
+			case fixed:
+			case offset < 0:
+				scale = s.at(g, design[e:][:n.settings])
+			case math.IsNaN(data[j+offset]):
+				scale = predicted[j+offset]
+			default:
+				scale = data[j+offset]
+			}
+			r.y[r.n], r.predicted[r.n], r.scale[r.n] = y, g, scale
+			if r.n++; r.n == rowLength {
+				sum += r.drain(observation.Family)
+			}
+		}
+		sum += r.drain(observation.Family)
 	}
 	return orImpossible(sum)
 }

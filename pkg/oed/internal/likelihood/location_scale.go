@@ -1,6 +1,12 @@
 package likelihood
 
-import "math"
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sonde-oed/sonde/pkg/internal/kernel"
+)
 
 // A LocationScale is the Family of prediction + scale·r, for an r of some symmetric shape.
 type LocationScale struct{ shape }
@@ -62,6 +68,17 @@ func (f LocationScale) Deviance(at Point, other float64) float64 {
 func (f LocationScale) addRow(dst, y []float64, at Point) (common float64) {
 	f.addLogDensities(dst, y, at.Predicted, 1/at.Scale)
 	return -math.Log(at.Scale)
+}
+
+func (f LocationScale) logSum(r *run) float64 {
+	residuals, logs := r.work[:r.n], r.work[rowLength:][:r.n]
+	for i := range residuals {
+		residuals[i] = (r.y[i] - r.predicted[i]) / r.scale[i]
+	}
+	kernel.Log(logs, r.scale[:r.n])
+	floats.Scale(-1, logs)
+	f.addLogDensities(logs, residuals, 0, 1)
+	return floats.Sum(logs)
 }
 
 // capability returns a family as one of the optional interfaces. That of a LocationScale is its shape's.

@@ -5,6 +5,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mathext"
+
+	"github.com/sonde-oed/sonde/pkg/internal/kernel"
 )
 
 // Poisson is the Family of a count whose mean is the prediction. It has no use for a scale.
@@ -37,6 +39,16 @@ func (poisson) naturals(predicted []float64, _ float64) (eta, own []float64) {
 		own[i] = -positiveMean(mean)
 	}
 	return logsOf(predicted, positiveMean), own
+}
+
+func (poisson) logSum(r *run) (sum float64) {
+	logs := r.work[:r.n]
+	for i, mean := range r.predicted[:r.n] {
+		logs[i] = positiveMean(mean)
+		sum -= logs[i] + logFactorial(r.y[i])
+	}
+	kernel.Log(logs, logs)
+	return sum + kernel.Dot(r.y[:r.n], logs)
 }
 
 func (poisson) base(y, _ float64) float64                    { return -logFactorial(y) }
