@@ -75,6 +75,23 @@ func TestAHarmlessEditCostsThreeRepeats(t *testing.T) {
 	expectSame(t, got.Result, want.Result)
 }
 
+func TestEveryAnswerWarnsOfAnEdit(t *testing.T) {
+	l := newLab(t)
+	l.sonde(exitDone, "run job.yaml")
+	for _, command := range []string{
+		"observe wave.out first.csv",
+		"eval job.yaml --design=1 --out=wave.out",
+		"posterior wave.out",
+		"rehearse job.yaml --runs=2",
+	} {
+		l.write("script.json", `{"Comment": "before `+command+`"}`)
+		got := l.sonde(exitDone, command).Warnings
+		if strings.Count(strings.Join(got, "\n"), "script.json has changed") != 1 {
+			t.Errorf("%s: warnings %q", command, got)
+		}
+	}
+}
+
 func TestAnEditDuringARunLeavesNoSolveOfTheNewModel(t *testing.T) {
 	want := newLab(t).sonde(exitDone, "run job.yaml")
 	l := newLab(t)

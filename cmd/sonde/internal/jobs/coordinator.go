@@ -46,9 +46,6 @@ type Coordinator struct {
 	Files *models.Files
 	// Reuse lists the folders of other jobs, whose true solves the job takes.
 	Reuse []string
-
-	// doubts holds the warnings of a modelGuard, for the result.
-	doubts []string
 }
 
 func (c *Coordinator) conn() *broker.Conn {
@@ -73,10 +70,15 @@ type Result struct {
 }
 
 // A studyCall is one of package oed's entry points, on a study.
-type studyCall[T any] func(farm partExecutor, opts oed.Options) (*T, error)
+type studyCall[T any] struct {
+	do func(farm partExecutor, opts oed.Options) (*T, error)
+	// warnings returns the list of them in what do has found.
+	warnings func(found *T) *[]string
+}
 
 // farmed makes a call with the job's farm, and with its record if there is one. The prefix begins the
 // names of the checkpoints. They are written while the study goes on, and are durable when it returns.
+// What it finds includes the warnings about an outside model.
 func farmed[T any](ctx context.Context, c *Coordinator, job Job, record store.Record, prefix string, call studyCall[T]) (found *T, err error) {
 	farm, err := c.open(ctx, job)
 	if err != nil {
@@ -94,7 +96,13 @@ func farmed[T any](ctx context.Context, c *Coordinator, job Job, record store.Re
 	if _, outside := job.Study.Model.(models.Remote); outside {
 		guard = &modelGuard{c: c, job: job, farm: farm, ledger: solves}
 		parts = guard
-		defer func() { err = guard.explain(ctx, err) }()
+		defer func() {
+			if found != nil {
+				warnings := call.warnings(found)
+				*warnings = append(*warnings, guard.warnings()...)
+			}
+			err = guard.explain(ctx, err)
+		}()
 		if err := guard.open(ctx); err != nil {
 			return nil, err
 		}
@@ -109,11 +117,11 @@ func farmed[T any](ctx context.Context, c *Coordinator, job Job, record store.Re
 		return nil, err
 	}
 	if record == nil {
-		return call(parts, opts)
+		return call.do(parts, opts)
 	}
 	checkpoints := store.NewWriteBehind(record)
 	opts.Journal = newJournal(checkpoints, c.Log).under(prefix)
-	found, err = call(parts, opts)
+	found, err = call.do(parts, opts)
 	if err = cmp.Or(err, checkpoints.Wait()); err == nil {
 		removeUnusedParts(ctx, record, c.Log)
 	}
@@ -128,14 +136,16 @@ func (c *Coordinator) Run(ctx context.Context, job Job, record store.Record) (*R
 	if err != nil {
 		return nil, err
 	}
-	found, err := farmed(ctx, c, job, record, "", func(_ partExecutor, opts oed.Options) (*oed.Result, error) {
-		return oed.Run(ctx, study, opts)
+	found, err := farmed(ctx, c, job, record, "", studyCall[oed.Result]{
+		do: func(_ partExecutor, opts oed.Options) (*oed.Result, error) {
+			return oed.Run(ctx, study, opts)
+		},
+		warnings: func(found *oed.Result) *[]string { return &found.Warnings },
 	})
 	if found == nil || err != nil && (ctx.Err() != nil || unusable(err) || isModelError(err)) {
 		return nil, err
 	}
 	result := &Result{Name: job.Name, Result: *found}
-	result.Warnings = append(result.Warnings, c.doubts...)
 	if err != nil {
 		result.State, result.Error = oed.Failed, err.Error()
 	}
@@ -155,8 +165,11 @@ type Evaluation struct {
 
 // Evaluate scores designs for the job's first stage. The record may be nil.
 func (c *Coordinator) Evaluate(ctx context.Context, job Job, record store.Record, designs [][]float64) (*Evaluation, error) {
-	found, err := farmed(ctx, c, job, record, "", func(_ partExecutor, opts oed.Options) (*oed.Evaluation, error) {
-		return oed.Evaluate(ctx, job.Study, designs, opts)
+	found, err := farmed(ctx, c, job, record, "", studyCall[oed.Evaluation]{
+		do: func(_ partExecutor, opts oed.Options) (*oed.Evaluation, error) {
+			return oed.Evaluate(ctx, job.Study, designs, opts)
+		},
+		warnings: func(found *oed.Evaluation) *[]string { return &found.Warnings },
 	})
 	if err != nil {
 		return nil, err

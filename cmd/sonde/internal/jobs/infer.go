@@ -33,8 +33,11 @@ func (c *Coordinator) Infer(ctx context.Context, job Job, record store.Record, s
 	if err != nil {
 		return nil, err
 	}
-	found, err := farmed(ctx, c, job, record, "", func(_ partExecutor, opts oed.Options) (*oed.Inference, error) {
-		return oed.Infer(ctx, study, sampling, opts)
+	found, err := farmed(ctx, c, job, record, "", studyCall[oed.Inference]{
+		do: func(_ partExecutor, opts oed.Options) (*oed.Inference, error) {
+			return oed.Infer(ctx, study, sampling, opts)
+		},
+		warnings: func(found *oed.Inference) *[]string { return &found.Warnings },
 	})
 	if err != nil {
 		return nil, err

@@ -40,6 +40,8 @@ type modelGuard struct {
 	// provisional says that the canary is merely the first solve to come back.
 	provisional bool
 	rechecks    int
+	// doubts holds a warning for each edit that the repeats let pass.
+	doubts []string
 }
 
 // maxRechecks bounds the repeats that one run spends on a file that keeps changing.
@@ -140,7 +142,14 @@ func (g *modelGuard) doubt(file string, repeats int) {
 		warning += ". " + restartAdvice(g.c.Place)
 	}
 	g.c.Log(warning)
-	g.c.doubts = append(g.c.doubts, warning)
+	g.doubts = append(g.doubts, warning)
+}
+
+// warnings returns those that belong with any answer which rests on the guard's solves.
+func (g *modelGuard) warnings() []string {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return slices.Clone(g.doubts)
 }
 
 func (g *modelGuard) noteFiles(ctx context.Context) error {

@@ -40,10 +40,13 @@ func (c *Coordinator) Rehearse(ctx context.Context, job Job, record store.Record
 	if err != nil {
 		return nil, err
 	}
-	found, err := farmed(ctx, c, job, record, rehearsalPrefix, func(farm partExecutor, opts oed.Options) (*oed.Rehearsal, error) {
-		counter := &runCounter{Executor: opts.Executor, farm: farm, progress: opts.Progress}
-		opts.Executor, opts.Progress = counter, counter.event
-		return oed.Rehearse(ctx, job.Study, runs, opts)
+	found, err := farmed(ctx, c, job, record, rehearsalPrefix, studyCall[oed.Rehearsal]{
+		do: func(farm partExecutor, opts oed.Options) (*oed.Rehearsal, error) {
+			counter := &runCounter{Executor: opts.Executor, farm: farm, progress: opts.Progress}
+			opts.Executor, opts.Progress = counter, counter.event
+			return oed.Rehearse(ctx, job.Study, runs, opts)
+		},
+		warnings: func(found *oed.Rehearsal) *[]string { return &found.Warnings },
 	})
 	if err != nil && (ctx.Err() != nil || unusable(err)) {
 		return nil, err
