@@ -96,7 +96,7 @@ func (t *cachingExecutor) solve(ctx context.Context, req *oed.Request, designs s
 		stop() // solves that cannot be kept are not worth running
 		flushed <- err
 	}()
-	failing := newFailing(t.policy, len(t.ledger.all()) == 0)
+	failing := newFailing(t.policy, t.ledger.empty())
 	resp, err := t.farm.DoEach(ctx, req, func(from int, part *oed.Response) {
 		if t.keep(req, designs, from, part); len(part.Failures) > 0 && !t.told.Swap(true) {
 			t.ledger.log(fmt.Sprintf("a solve failed at %v: %s", slices.Concat(part.Failures[0].Design, part.Failures[0].Params), part.Failures[0].Reason))

@@ -145,6 +145,13 @@ func (l *ledger) all() []solve {
 	return slices.Collect(maps.Values(l.known))
 }
 
+// empty reports whether there are no solves.
+func (l *ledger) empty() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return len(l.known) == 0
+}
+
 func (l *ledger) find(key solveKey) (solve, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -108,7 +108,7 @@ func (g *modelGuard) admit(ctx context.Context, solves []solve) error {
 		return err
 	}
 	witnesses := chooseWitnesses(g.problem(), solves)
-	if !g.begun && len(g.ledger.all()) > 0 { // the job's own solves are still to be compared
+	if !g.begun && !g.ledger.empty() { // the job's own solves are still to be compared
 		return repeat(ctx, g.farm, g.problem(), witnesses, nil)
 	}
 	g.begun, g.agreed, g.canaries = true, true, append(g.canaries, witnesses[0])
