@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"strings"
 	"sync"
 	"time"
 
@@ -18,14 +17,12 @@ const (
 	// any has ended, it is slow after firstSlow.
 	slowFactor           = 10
 	leastSlow, firstSlow = 3 * time.Second, 30 * time.Second
-	// maxNamed bounds the values of an input that are named.
-	maxNamed = 12
 )
 
 // A watched model tells a solve's task when that takes far longer than the others.
 type watched struct {
 	forward.Model
-	names []string
+	problem *oed.Problem
 
 	mu sync.Mutex
 	// The usual time is the geometric mean, which a few slow solves hardly move.
@@ -39,14 +36,8 @@ func watch(study *oed.Study) *oed.Study {
 	case forward.Cheap, forward.Batcher, forward.Sweeper, forward.Reducer:
 		return study
 	}
-	w, copied := &watched{Model: study.Model}, *study
-	for _, v := range study.Design {
-		w.names = append(w.names, v.Name)
-	}
-	for _, p := range study.Parameters {
-		w.names = append(w.names, p.Name)
-	}
-	copied.Model = w
+	copied := *study
+	copied.Model = &watched{Model: study.Model, problem: &study.Problem}
 	return &copied
 }
 
@@ -98,20 +89,13 @@ func (w *watched) remark(task *queue.Task, input []float64, taken func() time.Du
 func (w *watched) judge(input []float64, taken time.Duration) string {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	var values []string
-	for k, x := range input[:min(len(input), maxNamed)] {
-		values = append(values, fmt.Sprintf("%s=%.6g", w.names[k], x))
-	}
-	if len(input) > maxNamed {
-		values = append(values, "…")
-	}
 	const cure = "if it may never end, give the model a timeout"
 	switch usual := math.Exp(w.logSeconds / float64(w.solves)); {
 	case w.solves == 0 && taken >= firstSlow:
-		return fmt.Sprintf("a worker's first solve, at %s, has taken over %v; %s", strings.Join(values, " "), firstSlow, cure)
+		return fmt.Sprintf("a worker's first solve, at %s, has taken over %v; %s", w.problem.DescribeInput(input), firstSlow, cure)
 	case w.solves > 0 && taken >= leastSlow && taken.Seconds() >= slowFactor*usual:
 		return fmt.Sprintf("the input %s is slow: it has taken over %.0f s, and the others about %.2g s; %s",
-			strings.Join(values, " "), math.Floor(taken.Seconds()), usual, cure)
+			w.problem.DescribeInput(input), math.Floor(taken.Seconds()), usual, cure)
 	}
 	return ""
 }

@@ -5,8 +5,11 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
+	"slices"
+	"strconv"
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
 )
 
 // A Value is a named number.
@@ -76,4 +79,20 @@ func named(names []string, x []float64) Values {
 		vs[i] = Value{name, x[i]}
 	}
 	return vs
+}
+
+// DescribeInput writes an input of the model, a design followed by the parameters, for a message: its
+// first twelve values as NAME=VALUE, to six digits.
+func (p *Problem) DescribeInput(input []float64) string {
+	const mostShown, digits = 12, 6
+	names := slices.Concat(p.DesignNames(), p.ParameterNames())
+	shown := min(len(names), len(input), mostShown)
+	text := evaluate.Equations(names[:shown], convert(input[:shown], func(x float64) float64 {
+		rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', digits, 64), 64) // it reads all that it writes
+		return rounded
+	}))
+	if shown < len(input) {
+		text += " …"
+	}
+	return text
 }

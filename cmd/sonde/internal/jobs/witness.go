@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
@@ -51,18 +50,9 @@ func (w witness) agrees(p *oed.Problem, output []float64) bool {
 
 // contrast describes the witness's input, and its own and another value of the observation that differs most.
 func (w witness) contrast(p *oed.Problem, output []float64) (input, was, now string) {
-	const mostShown = 8
-	var settings []string
-	for i, name := range slices.Concat(p.DesignNames(), p.ParameterNames()) {
-		if i == mostShown {
-			settings = append(settings, "…")
-			break
-		}
-		settings = append(settings, fmt.Sprintf("%s=%.6g", name, w.input[i]))
-	}
 	j := floats.MaxIdx(w.distances(p, output))
 	name := p.Observations[j].Name
-	return strings.Join(settings, " "), fmt.Sprintf("%s = %.10g", name, w.output[j]), fmt.Sprintf("%s = %.10g", name, output[j])
+	return p.DescribeInput(w.input), fmt.Sprintf("%s = %.10g", name, w.output[j]), fmt.Sprintf("%s = %.10g", name, output[j])
 }
 
 // chooseWitnesses returns up to three of some solves, whatever their order. An edit may show in only a
