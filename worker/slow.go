@@ -13,9 +13,8 @@ import (
 )
 
 const (
-	// A solve is slow once it has taken slowFactor times the usual time, and at least leastSlow. Before
-	// any has ended, it is slow after firstSlow.
-	slowFactor           = 10
+	// A solve is slow once it has taken oed.SlowFactor times the usual time, and at least leastSlow.
+	// Before any has ended, it is slow after firstSlow.
 	leastSlow, firstSlow = 3 * time.Second, 30 * time.Second
 )
 
@@ -93,7 +92,7 @@ func (w *watched) judge(input []float64, taken time.Duration) string {
 	switch usual := math.Exp(w.logSeconds / float64(w.solves)); {
 	case w.solves == 0 && taken >= firstSlow:
 		return fmt.Sprintf("a worker's first solve, at %s, has taken over %v; %s", w.problem.DescribeInput(input), firstSlow, cure)
-	case w.solves > 0 && taken >= leastSlow && taken.Seconds() >= slowFactor*usual:
+	case w.solves > 0 && taken >= leastSlow && taken.Seconds() >= oed.SlowFactor*usual:
 		return fmt.Sprintf("the input %s is slow: it has taken over %.0f s, and the others about %.2g s; %s",
 			w.problem.DescribeInput(input), math.Floor(taken.Seconds()), usual, cure)
 	}

@@ -43,8 +43,9 @@ const DefaultTrialTime = 15 * time.Second
 // A trial makes up to trialPairs pairs of further solves, as many as fit in its time.
 const trialPairs = 16
 
-// muchSlower is the factor on the quickest solve from which one that is cut off gets a warning.
-const muchSlower = 10
+// SlowFactor is how many times as long as the others a solve must take for Check or a worker to name its
+// input as slow.
+const SlowFactor = 10
 
 // Check validates a study and tries its model. It then runs the first stages on few samples, to
 // forecast the cost of a run.
@@ -150,7 +151,7 @@ func (c *campaign) pairDifferences(ctx context.Context, t *Trial, limit time.Dur
 		for k := range outputs {
 			began := time.Now()
 			outputs[k], err = t.timedSolve(timed, c.env.Farm, design, dense.Row(pair, k))
-			if taken := time.Since(began).Seconds(); err != nil && timed.Err() != nil && taken > muchSlower*t.SolveSeconds {
+			if taken := time.Since(began).Seconds(); err != nil && timed.Err() != nil && taken > SlowFactor*t.SolveSeconds {
 				c.env.Warn("the input %s had no answer after %.2g s, though another took %.2g s; if it may never end, give the model a timeout",
 					evaluate.Equations(slices.Concat(p.Design, p.Parameters), slices.Concat(design, dense.Row(pair, k))), taken, t.SolveSeconds)
 			}
