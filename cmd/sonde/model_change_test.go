@@ -51,6 +51,31 @@ func TestAChangedModelIsNoticedAndTheJobGoesOn(t *testing.T) {
 	}
 }
 
+func TestStatusSaysWhyAModelStoppedTheJob(t *testing.T) {
+	l := newLab(t)
+	expectStatus := func(state jobs.State, cause string) {
+		t.Helper()
+		got := l.sonde(exitDone, "status wave.out")
+		if jobs.State(got.State) != state || !strings.Contains(got.Error, cause) || cause == "" && got.Error != "" {
+			t.Errorf("the job is %s with the error %q, want %s with %q", got.State, got.Error, state, cause)
+		}
+	}
+	l.sonde(exitDone, "run job.yaml")
+	l.write("script.json", `{"Offset": 1}`)
+	l.sonde(exitBadInput, "observe wave.out first.csv", changed)
+	expectStatus(jobs.Interrupted, changed+" with script.json")
+
+	l.write("script.json", "{")
+	l.sonde(exitFailed, "retry wave.out")
+	expectStatus(jobs.Interrupted, "the model now fails")
+
+	l.write("script.json", "{}")
+	l.sonde(exitDone, "posterior wave.out") // the model is back, but stage 2 is still to be planned
+	expectStatus(jobs.Interrupted, "")
+	l.sonde(exitDone, "retry wave.out")
+	expectStatus(jobs.Waiting, "")
+}
+
 func TestAHarmlessEditCostsThreeRepeats(t *testing.T) {
 	calm, l := newLab(t), newLab(t)
 	calm.sonde(exitDone, "run job.yaml")

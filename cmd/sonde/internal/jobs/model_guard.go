@@ -54,6 +54,9 @@ func (g *modelGuard) open(ctx context.Context) (err error) {
 	if g.state, err = readModelState(ctx, g.ledger.record); err != nil {
 		return err
 	}
+	if err := noteStop(ctx, g.ledger.record, ""); err != nil {
+		return err
+	}
 	if g.files = g.state.Files; g.files == nil {
 		g.files = g.c.Files.Digests()
 	}
@@ -243,11 +246,12 @@ func (g *modelGuard) recheck(ctx context.Context, changed []string) error {
 	return g.confirm(ctx, farm, witnesses, changed)
 }
 
-// explain adds the way on to an error of the guard's. If no work rests on the solves yet, and they may
-// be of either answer, it discards them.
+// explain adds the way on to an error of the guard's, and notes it in the record. If no work rests on the
+// solves yet, and they may be of either answer, it discards them instead.
 func (g *modelGuard) explain(ctx context.Context, err error) error {
 	if errors.Is(err, errUnrepeatable) && g.c.Place != "" {
-		return fmt.Errorf("%w\nMend the model, and give the command again. The job's measurements are kept.\n%s", err, restartAdvice(g.c.Place))
+		return g.stopped(ctx, fmt.Errorf("%w\nMend the model, and give the command again. The job's measurements are kept.\n%s",
+			err, restartAdvice(g.c.Place)))
 	}
 	e, ok := errors.AsType[*modelError](err)
 	if !ok || e.cure != "" {
@@ -256,7 +260,7 @@ func (g *modelGuard) explain(ctx context.Context, err error) error {
 	names, listErr := g.ledger.record.List(ctx, "")
 	if listErr != nil || !g.fresh || e.fault == modelChanged || slices.ContainsFunc(names, isCheckpoint) {
 		e.advise(g.c.Place)
-		return e
+		return g.stopped(ctx, e)
 	}
 	e.advise("")
 	e.cure += " The solves so far may be of either answer, so they are discarded."
@@ -264,4 +268,12 @@ func (g *modelGuard) explain(ctx context.Context, err error) error {
 		listErr = g.ledger.record.Remove(ctx, modelFile)
 	}
 	return errors.Join(e, listErr, removeWork(ctx, g.ledger.record))
+}
+
+// stopped keeps an error for the job's status, and returns it.
+func (g *modelGuard) stopped(ctx context.Context, cause error) error {
+	if err := noteStop(context.WithoutCancel(ctx), g.ledger.record, cause.Error()); err != nil {
+		g.c.Log("cannot record why the job stopped: " + err.Error())
+	}
+	return cause
 }

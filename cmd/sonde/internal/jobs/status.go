@@ -115,6 +115,9 @@ func recordStatus(ctx context.Context, record store.Record, inUse bool) (*Status
 		s.State = Running
 	case result == nil, result.Sheet() != "" && slices.Contains(names, measuredFile(len(result.Stages))):
 		// It stopped before its first result, or after taking the measurements that were due.
+		if s.Error, err = readStop(ctx, record); err != nil {
+			return nil, err
+		}
 	default:
 		s.State, s.Error = State(result.State), result.Error
 	}
@@ -122,6 +125,27 @@ func recordStatus(ctx context.Context, record store.Record, inUse bool) (*Status
 		s.WaitingFor = WantMeasurements
 	}
 	return s, nil
+}
+
+// stopFile holds the error with which a modelGuard stopped the last command on a record. Such a command
+// writes no result.
+const stopFile = "stopped" + store.Ext
+
+// readStop returns the cause in stopFile, which is empty if there is none that is sound.
+func readStop(ctx context.Context, record store.Record) (string, error) {
+	text, err := record.Read(ctx, stopFile)
+	if store.Lost(err) {
+		return "", nil
+	}
+	return string(text), err
+}
+
+// noteStop puts a cause in stopFile. An empty one leaves the file in place, so that a fetch clears its copy too.
+func noteStop(ctx context.Context, record store.Record, cause string) error {
+	if noted, err := readStop(ctx, record); err != nil || noted == cause {
+		return err
+	}
+	return record.Write(ctx, stopFile, []byte(cause))
 }
 
 // readResult returns the result in a record, or nil if there is none that can be read.
