@@ -8,18 +8,10 @@ import (
 
 // A counter hides that a model is cheap, so the study treats it as it does a command.
 func TestBatchOfEightSharesItsSolves(t *testing.T) {
-	for _, c := range []struct {
-		name   string
-		study  *oed.Study
-		always bool
-	}{
-		{"nonlinear", load(t, "nonlinear"), true},
-		{"rod", load(t, "poisson-1d"), false},
-		{"seir", firstStage(load(t, "seir")), false},
-		{"enzyme", loadField(t, "enzyme.yaml"), false},
-		{"warfarin", loadField(t, "warfarin.yaml"), false},
-		{"hill", loadField(t, "hill.yaml"), false},
-	} {
+	for _, c := range costlyJobs(t,
+		jobCase{"nonlinear", load(t, "nonlinear"), true},
+		jobCase{"rod", load(t, "poisson-1d"), false},
+	) {
 		t.Run(c.name, func(t *testing.T) {
 			if heavy(t); !c.always {
 				onlyInStudy(t)

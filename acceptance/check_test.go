@@ -11,17 +11,28 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
-// A forecastCase is a job whose run is set against its forecast.
-type forecastCase struct {
+// A jobCase is a row in a table of jobs.
+type jobCase struct {
 	name  string
 	study *oed.Study
 	// always keeps it in the default tests.
 	always bool
 }
 
-func forecastCases(tb testing.TB) []forecastCase {
+// costlyJobs returns some jobs, followed by those that are tried wherever a model is made to look expensive.
+func costlyJobs(tb testing.TB, first ...jobCase) []jobCase {
+	return append(first, []jobCase{
+		{"seir", firstStage(load(tb, "seir")), false},
+		{"enzyme", loadField(tb, "enzyme.yaml"), false},
+		{"warfarin", loadField(tb, "warfarin.yaml"), false},
+		{"hill", loadField(tb, "hill.yaml"), false},
+	}...)
+}
+
+// forecastCases returns the jobs whose runs are set against their forecasts.
+func forecastCases(tb testing.TB) []jobCase {
 	const polynomial = "method.surrogate=polynomial"
-	cases := []forecastCase{
+	cases := []jobCase{
 		{"nonlinear", load(tb, "nonlinear"), false},
 		{"starter", load(tb, "starter"), false},
 		{"rod", load(tb, "poisson-1d"), false},
@@ -39,7 +50,7 @@ func forecastCases(tb testing.TB) []forecastCase {
 		{"misleading", mirror.after(1, 1).study(oed.D, 3, 1), false},
 	}
 	for _, job := range fieldJobs {
-		cases = append(cases, forecastCase{job.name, loadField(tb, job.name+".yaml"), job.name == "enzyme" || job.name == "plateau"})
+		cases = append(cases, jobCase{job.name, loadField(tb, job.name+".yaml"), job.name == "enzyme" || job.name == "plateau"})
 	}
 	return cases
 }
@@ -93,14 +104,10 @@ func (s sleeper) Solve(ctx context.Context, design, params, out []float64) error
 
 // The trial can afford only a few of the solves that the run takes, or none for a surrogate.
 func TestCheckForecastsTheSolvesOfASlowModel(t *testing.T) {
-	for _, c := range []forecastCase{
-		{"nonlinear", load(t, "nonlinear", "batch=8"), true},
-		{"rod in stages", load(t, "poisson-1d", "stages=5", "truth={m: [0.7, -1.2]}"), false},
-		{"seir", firstStage(load(t, "seir")), false},
-		{"enzyme", loadField(t, "enzyme.yaml"), false},
-		{"warfarin", loadField(t, "warfarin.yaml"), false},
-		{"hill", loadField(t, "hill.yaml"), false},
-	} {
+	for _, c := range costlyJobs(t,
+		jobCase{"nonlinear", load(t, "nonlinear", "batch=8"), true},
+		jobCase{"rod in stages", load(t, "poisson-1d", "stages=5", "truth={m: [0.7, -1.2]}"), false},
+	) {
 		t.Run(c.name, func(t *testing.T) {
 			if heavy(t); !c.always {
 				onlyInStudy(t)
