@@ -90,17 +90,23 @@ func (l LogUniform) Validate() error {
 type TruncatedNormal struct{ Mean, SD, Low, High float64 }
 
 // FromNormal implements Prior.
-func (t TruncatedNormal) FromNormal(z float64) float64 {
+func (t TruncatedNormal) FromNormal(z float64) float64 { return t.prepared()(z) }
+
+// prepared returns FromNormal, with what does not depend on z worked out once.
+func (t TruncatedNormal) prepared() func(z float64) float64 {
 	// Each tail is worked out from its own side, where it keeps its digits.
 	a, b := (t.Low-t.Mean)/t.SD, (t.High-t.Mean)/t.SD
-	below, above := dense.NormalCDF(z), dense.NormalCDF(-z)
-	var x float64
-	if p := above*dense.NormalCDF(a) + below*dense.NormalCDF(b); p < 0.5 {
-		x = mathext.NormalQuantile(max(p, 1e-300))
-	} else {
-		x = -mathext.NormalQuantile(max(above*dense.NormalCDF(-a)+below*dense.NormalCDF(-b), 1e-300))
+	belowA, belowB, aboveA, aboveB := dense.NormalCDF(a), dense.NormalCDF(b), dense.NormalCDF(-a), dense.NormalCDF(-b)
+	return func(z float64) float64 {
+		below, above := dense.NormalCDF(z), dense.NormalCDF(-z)
+		var x float64
+		if p := above*belowA + below*belowB; p < 0.5 {
+			x = mathext.NormalQuantile(max(p, 1e-300))
+		} else {
+			x = -mathext.NormalQuantile(max(above*aboveA+below*aboveB, 1e-300))
+		}
+		return min(max(t.Mean+t.SD*x, t.Low), t.High)
 	}
-	return min(max(t.Mean+t.SD*x, t.Low), t.High)
 }
 
 // Validate implements Prior.
@@ -201,6 +207,8 @@ func (p *Problem) jointPrior() *prior.Joint {
 		switch d := m.Prior.(type) {
 		case Uniform, LogUniform:
 			marginals[k].Flat = true
+		case TruncatedNormal:
+			marginals[k].FromNormal = d.prepared()
 		case Categorical:
 			marginals[k].Categories = prior.NewCategories(d.Probabilities)
 			marginals[k].FromNormal = marginals[k].Categories.FromNormal

@@ -3,6 +3,7 @@ package expr
 import (
 	"math"
 
+	"github.com/sonde-oed/sonde/pkg/internal/kernel"
 	"github.com/sonde-oed/sonde/pkg/internal/lanes"
 )
 
@@ -70,7 +71,9 @@ func oneInLanes(b *lanes.Builder, op string, a lanes.Value) lanes.Value {
 		quotient := b.Line(-2, b.Div(b.Constant(1), b.Line(1, b.Exp(b.Scale(2, a)), 1)), 1)
 		return b.Choose(square, b.Constant(1e-4), series, quotient)
 	}
-	return b.Call(laneFunction(op), a, a)
+	f := laneFunction(op)
+	f.Vector = vectorFunctions[op]
+	return b.Call(f, a, a)
 }
 
 func twoInLanes(b *lanes.Builder, op string, left, right lanes.Value) lanes.Value {
@@ -106,4 +109,42 @@ func wholePower(b *lanes.Builder, base lanes.Value, n int) lanes.Value {
 	}
 	root := wholePower(b, base, n/2)
 	return b.Mul(root, root)
+}
+
+// vectorFunctions holds those that a kernel speeds up.
+var vectorFunctions = map[string]func(dst, x *[lanes.Width]float64){
+	"erfc": func(dst, x *[lanes.Width]float64) {
+		for i, tail := range twiceTheTail(x) {
+			if x[i] < 0 {
+				tail = 2 - tail
+			} else if x[i] > farTail {
+				tail = math.Erfc(x[i])
+			}
+			dst[i] = tail
+		}
+	},
+	"erf": func(dst, x *[lanes.Width]float64) {
+		for i, tail := range twiceTheTail(x) {
+			if math.Abs(x[i]) < cancelling {
+				dst[i] = math.Erf(x[i])
+			} else {
+				dst[i] = math.Copysign(1-tail, x[i])
+			}
+		}
+	},
+}
+
+// The kernel stops at farTail, and below cancelling 1 - erfc loses digits.
+const farTail, cancelling = 25, 0.01
+
+// twiceTheTail returns erfc |x|.
+func twiceTheTail(x *[lanes.Width]float64) (tails [lanes.Width]float64) {
+	for i, v := range x {
+		tails[i] = math.Sqrt2 * v
+	}
+	kernel.NormalTail(tails[:], tails[:])
+	for i := range tails {
+		tails[i] *= 2
+	}
+	return tails
 }

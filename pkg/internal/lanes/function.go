@@ -4,6 +4,8 @@ package lanes
 type Function struct {
 	Name string
 	Eval func(x, y float64) float64
+	// Vector, if set, is Eval in every lane at once, for a function of x alone. dst may be x.
+	Vector func(dst, x *[Width]float64)
 	// DX and DY are its partial derivatives. One that is nil is 0.
 	DX, DY func(x, y float64) float64
 }

@@ -20,7 +20,7 @@ type Program struct {
 // A segment is vector code, and then perhaps a call.
 type segment struct {
 	code      kernel.Program
-	call      func(a, b float64) float64
+	call      Function
 	dst, a, b int
 }
 
@@ -61,7 +61,7 @@ func (b *Builder) Compile() *Program {
 		case computed:
 			code = append(code, in)
 		case called:
-			p.segments, code = append(p.segments, segment{kernel.NewProgram(code), n.function.Eval, in.Dst, in.Args[0], in.Args[1]}), nil
+			p.segments, code = append(p.segments, segment{kernel.NewProgram(code), n.function, in.Dst, in.Args[0], in.Args[1]}), nil
 		}
 	}
 	p.segments = append(p.segments, segment{code: kernel.NewProgram(code)})
@@ -132,8 +132,10 @@ func (m *Machine) Row(variable Value) *[Width]float64 { return &m.rows[m.program
 func (m *Machine) Run() {
 	for i := range m.program.segments {
 		s := &m.program.segments[i]
-		if s.code.Run(m.rows); s.call != nil {
-			each(s.call, &m.rows[s.dst], &m.rows[s.a], &m.rows[s.b])
+		if s.code.Run(m.rows); s.call.Vector != nil {
+			s.call.Vector(&m.rows[s.dst], &m.rows[s.a])
+		} else if s.call.Eval != nil {
+			each(s.call.Eval, &m.rows[s.dst], &m.rows[s.a], &m.rows[s.b])
 		}
 	}
 }

@@ -20,7 +20,7 @@ import (
 type Scalar struct {
 	evaluator *evaluate.Evaluator
 	criterion criterion.Criterion
-	z         dense.Matrix
+	samples   *evaluate.Samples
 	// statistics has a row for each particle, times its weight.
 	statistics dense.Matrix
 	// Entropy is the largest, in nats, of any design's outcomes so far. It is +Inf if they were too many.
@@ -29,7 +29,7 @@ type Scalar struct {
 
 // NewScalar returns the scorer for a problem whose noise is enumerable.
 func NewScalar(e *evaluate.Evaluator, c criterion.Criterion, z dense.Matrix, w []float64) *Scalar {
-	s := &Scalar{evaluator: e, criterion: c, z: z, statistics: c.Statistics()(z)}
+	s := &Scalar{evaluator: e, criterion: c, samples: e.Samples(z), statistics: c.Statistics()(z)}
 	for i, weight := range w {
 		floats.Scale(weight, dense.Row(s.statistics, i))
 	}
@@ -59,7 +59,7 @@ const designsAtOnce = 16
 func (s *Scalar) each(designs [][]float64, visit func(i int, predicted []float64)) {
 	for first := 0; first < len(designs) && !s.evaluator.Stopped(); first += designsAtOnce {
 		some := designs[first:min(first+designsAtOnce, len(designs))]
-		predicted := dense.Transpose(s.evaluator.Problem.Noise.Narrowed(s.evaluator.PredictAt(slices.Concat(some...), s.z)))
+		predicted := dense.Transpose(s.evaluator.Problem.Noise.Narrowed(s.samples.PredictAt(slices.Concat(some...))))
 		for j := range some {
 			visit(first+j, dense.Row(predicted, j))
 		}
@@ -69,7 +69,7 @@ func (s *Scalar) each(designs [][]float64, visit func(i int, predicted []float64
 // Scores returns the criterion's value for each design.
 func (s *Scalar) Scores(ctx context.Context, designs [][]float64) ([]float64, error) {
 	scores := make([]float64, len(designs))
-	s.each(designs, func(i int, predicted []float64) { scores[i] = s.score(designs[i], predicted, 0, s.z.Rows) })
+	s.each(designs, func(i int, predicted []float64) { scores[i] = s.score(designs[i], predicted, 0, s.samples.Z.Rows) })
 	return scores, ctx.Err()
 }
 

@@ -59,25 +59,50 @@ func (e *Evaluator) Stopped() bool { return e.solver.ctx.Err() != nil }
 // Predict returns the predictions, on the noise's scale, for each row of z at the experiments in
 // the same row of designs. Those that failed are NaN.
 func (e *Evaluator) Predict(designs, z dense.Matrix) dense.Matrix {
-	if s := e.standIns.Surrogate; s != nil {
-		return e.Problem.Predictions(e.Problem.FromSurrogate(s, designs, z), designs, z)
+	s, outputs := e.Samples(z), dense.Matrix{}
+	if surrogate := e.standIns.Surrogate; surrogate != nil {
+		outputs = e.Problem.FromSurrogate(surrogate, designs, z)
+	} else {
+		outputs = s.solved(e.solver.blocksOf(designs.Cols), designs, new(buffer))
 	}
-	return e.Problem.Predictions(e.solved(e.solver.blocksOf(designs.Cols), designs, z, new(buffer)), designs, z)
+	return e.Problem.Noise.Predictions(outputs, designs, s.parameters)
 }
 
-func (e *Evaluator) solved(blocks []block, designs, z dense.Matrix, into *buffer) dense.Matrix {
-	out := e.solver.solveAll(blocks, designs, e.Problem.Prior.Parameters(z), into)
-	e.Problem.Noise.ToScale(out.Data)
+// Samples are points that keep their parameters, for many predictions.
+type Samples struct {
+	evaluator *Evaluator
+	// Z must not change.
+	Z, theta dense.Matrix
+}
+
+// Samples returns those at the rows of z.
+func (e *Evaluator) Samples(z dense.Matrix) *Samples { return &Samples{evaluator: e, Z: z} }
+
+func (s *Samples) parameters() dense.Matrix {
+	if s.theta.Rows == 0 {
+		s.theta = s.evaluator.Problem.Prior.Parameters(s.Z)
+	}
+	return s.theta
+}
+
+func (s *Samples) solved(blocks []block, designs dense.Matrix, into *buffer) dense.Matrix {
+	out := s.evaluator.solver.solveAll(blocks, designs, s.parameters(), into)
+	s.evaluator.Problem.Noise.ToScale(out.Data)
 	return out
 }
 
 // PredictAt is like Predict, with the same experiments for every row. One that is listed twice
 // is predicted once, and those that can share a solve do.
 func (e *Evaluator) PredictAt(designs []float64, z dense.Matrix) dense.Matrix {
+	return e.Samples(z).PredictAt(designs)
+}
+
+// PredictAt is the Evaluator's.
+func (s *Samples) PredictAt(designs []float64) dense.Matrix {
 	if len(designs) == 0 {
-		return dense.New(z.Rows, 0)
+		return dense.New(s.Z.Rows, 0)
 	}
-	return e.predictorAt(designs).predict(z)
+	return s.evaluator.predictorAt(designs).predict(s)
 }
 
 // A predictor is PredictAt for the same experiments many times over. Its answer lasts until the next.
@@ -92,15 +117,16 @@ func (e *Evaluator) predictorAt(designs []float64) *predictor {
 	return &predictor{evaluator: e, asked: designs, layout: e.solver.layOut(designs)}
 }
 
-func (p *predictor) predict(z dense.Matrix) dense.Matrix {
-	e, designs := p.evaluator, dense.Tile(p.designs, z.Rows)
+func (p *predictor) predict(samples *Samples) dense.Matrix {
+	e, z := p.evaluator, samples.Z
+	designs := dense.Tile(p.designs, z.Rows)
 	var outputs dense.Matrix
 	if s := e.standIns.Surrogate; s != nil {
 		outputs = e.Problem.FromSurrogate(s, designs, z)
 	} else {
-		outputs = e.solved(p.blocks, designs, z, &p.solved)
+		outputs = samples.solved(p.blocks, designs, &p.solved)
 	}
-	return e.Problem.Predictions(p.asListed(outputs, &p.listed), dense.Tile(p.asked, z.Rows), z)
+	return e.Problem.Noise.Predictions(p.asListed(outputs, &p.listed), dense.Tile(p.asked, z.Rows), samples.parameters)
 }
 
 // leastPoints returns the count of points that make leastAtOnce solves of each size.

@@ -41,7 +41,7 @@ func (r *Record) LogLikelihoods(z dense.Matrix, fresh int) (old, last []float64)
 	designs, data := len(r.designs)-fresh*len(p.Design), len(r.data)-fresh*p.Noise.Width()
 	step := max(numbersAtOnce/len(r.data), r.predictor.leastPoints())
 	for first := 0; first < z.Rows && !r.evaluator.Stopped(); first += step {
-		predicted := r.predictor.predict(dense.Rows(z, first, min(first+step, z.Rows)))
+		predicted := r.predictor.predict(r.evaluator.Samples(dense.Rows(z, first, min(first+step, z.Rows))))
 		for i := range predicted.Rows {
 			g := dense.Row(predicted, i)
 			old[first+i] = r.log(r.data[:data], r.designs[:designs], g[:data])

@@ -24,8 +24,9 @@ const Step = 1e-3
 type Points struct {
 	evaluator *evaluate.Evaluator
 	// z has the n samples, then all their first steps, and so on.
-	z dense.Matrix
-	n int
+	z       dense.Matrix
+	samples *evaluate.Samples
+	n       int
 	// steps holds the length of that along each coordinate.
 	steps []float64
 }
@@ -37,7 +38,8 @@ func NewPoints(e *evaluate.Evaluator, known task.Known, reference dense.Matrix) 
 	for i := n; i < all.Rows; i++ {
 		dense.Row(all, i)[i/n-1] += Step
 	}
-	p := Points{e, posterior.Draw(known, all).Z, n, slices.Repeat([]float64{Step}, dim)}
+	p := Points{evaluator: e, z: posterior.Draw(known, all).Z, n: n, steps: slices.Repeat([]float64{Step}, dim)}
+	p.samples = e.Samples(p.z)
 	for _, k := range e.Problem.Prior.Categorical() { // a step into another category would look like a steep slope
 		for i := n; i < all.Rows; i++ {
 			dense.Row(p.z, i)[k] = dense.Row(p.z, i%n)[k]
@@ -71,7 +73,7 @@ func (p Points) Rows(experiments []float64) dense.Matrix {
 	if len(experiments) == 0 {
 		return dense.New(0, dim*p.n)
 	}
-	predicted, l := p.evaluator.PredictAt(experiments, p.z), problem.Noise.Likelihood()
+	predicted, l := p.samples.PredictAt(experiments), problem.Noise.Likelihood()
 	rows, slopes := dense.New(predicted.Cols, dim*p.n), dense.New(dim, predicted.Cols)
 	for s := range p.n {
 		centre := dense.Row(predicted, s)

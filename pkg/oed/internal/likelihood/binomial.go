@@ -44,7 +44,13 @@ func (binomial) natural(at Point) (eta, own float64) {
 }
 
 func (binomial) naturals(predicted []float64, trials float64) (eta, own []float64) {
-	eta, own = logsOf(predicted, probability), logsOf(predicted, func(p float64) float64 { return 1 - probability(p) })
+	logs := make([]float64, 2*len(predicted))
+	eta, own = logs[:len(predicted)], logs[len(predicted):]
+	for i, p := range predicted {
+		p = probability(p)
+		eta[i], own[i] = p, 1-p
+	}
+	kernel.Log(logs, logs)
 	floats.Sub(eta, own)
 	floats.Scale(trials, own)
 	return eta, own

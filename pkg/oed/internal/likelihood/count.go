@@ -194,7 +194,10 @@ func (c Count) outcomes(s *Scale, design, predicted []float64, statistics dense.
 	if !(last < maxCounts && total > 0) {
 		return Outcomes{}, false
 	}
-	n, columns := len(predicted), dense.Transpose(statistics)
+	n, columns := len(predicted), dense.OneRow(w)
+	if statistics.Cols > 1 {
+		columns = dense.Transpose(statistics)
+	}
 	o := Outcomes{Sums: dense.New(statistics.Cols, int(last)+1)}
 	p, logP, rest := make([]float64, n), make([]float64, n), slices.Repeat([]float64{1}, n)
 	for y := range o.Sums.Cols {
@@ -205,7 +208,7 @@ func (c Count) outcomes(s *Scale, design, predicted []float64, statistics dense.
 			floats.Sub(rest, p)
 		} else {
 			for i, r := range rest {
-				p[i] = max(r, leastMean)
+				p[i] = positiveMean(r)
 			}
 			kernel.Log(logP, p)
 		}
@@ -219,13 +222,3 @@ func (c Count) outcomes(s *Scale, design, predicted []float64, statistics dense.
 
 // cellError implements enumerable. Only the last cell loses anything.
 func (Count) cellError(*Scale) float64 { return 3 * maxClipped }
-
-// logsOf returns the logarithm of a function of each prediction.
-func logsOf(predicted []float64, f func(float64) float64) []float64 {
-	logs := make([]float64, len(predicted))
-	for i, g := range predicted {
-		logs[i] = f(g)
-	}
-	kernel.Log(logs, logs)
-	return logs
-}

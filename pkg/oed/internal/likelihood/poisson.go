@@ -17,7 +17,12 @@ type poisson struct{ meanCount }
 // A meanCount is what the distributions have in common whose prediction is the mean of a count without bound.
 type meanCount struct{}
 
-func positiveMean(mean float64) float64 { return max(mean, leastMean) }
+func positiveMean(mean float64) float64 {
+	if mean < leastMean {
+		return leastMean
+	}
+	return mean
+}
 
 func (meanCount) valid(at Point) Point           { return Point{positiveMean(at.Predicted), at.Scale} }
 func (meanCount) most(float64) float64           { return math.Inf(1) }
@@ -34,11 +39,12 @@ func (meanCount) fault(mean float64) string {
 func (poisson) natural(at Point) (eta, own float64) { return math.Log(at.Predicted), -at.Predicted }
 
 func (poisson) naturals(predicted []float64, _ float64) (eta, own []float64) {
-	own = make([]float64, len(predicted))
+	eta, own = make([]float64, len(predicted)), make([]float64, len(predicted))
 	for i, mean := range predicted {
-		own[i] = -positiveMean(mean)
+		eta[i], own[i] = positiveMean(mean), -positiveMean(mean)
 	}
-	return logsOf(predicted, positiveMean), own
+	kernel.Log(eta, eta)
+	return eta, own
 }
 
 func (poisson) logSum(r *run) (sum float64) {
