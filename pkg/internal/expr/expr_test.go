@@ -38,6 +38,7 @@ func TestValues(t *testing.T) {
 		"1e-1 + .5 + 2.\n+ 1E+1":  12.6,
 
 		"abs(rate) + sign(rate) + sign(0)":      1,
+		"round(2.5) + 10*round(-1.7)":           -17,
 		"floor(-β) + 10*ceil(β)":                9,
 		"sqrt(m1) + pow(x, 2) + hypot(x, m1)":   16,
 		"log(exp(x)) + ln(1) + log1p(expm1(β))": 3.5,

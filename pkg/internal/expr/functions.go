@@ -19,6 +19,7 @@ var functions = map[string]function{
 	"sign":  {one: sign},
 	"floor": {one: math.Floor},
 	"ceil":  {one: math.Ceil},
+	"round": {one: round},
 	"sqrt":  {one: math.Sqrt},
 	"exp":   {one: math.Exp},
 	"expm1": {one: math.Expm1},
@@ -70,6 +71,9 @@ func (f function) apply(args []term) term {
 	}
 	return term{eval: result}
 }
+
+// round takes halves upwards, as the vector form does.
+func round(a float64) float64 { return math.Floor(a + 0.5) }
 
 func sign(a float64) float64 {
 	if a == 0 || math.IsNaN(a) {

@@ -56,6 +56,8 @@ func oneInLanes(b *lanes.Builder, op string, a lanes.Value) lanes.Value {
 		return b.Scale(1/math.Ln10, b.Log(a))
 	case "floor":
 		return b.Floor(a)
+	case "round":
+		return b.Floor(b.Line(1, a, 0.5))
 	case "ceil":
 		return b.Scale(-1, b.Floor(b.Scale(-1, a)))
 	case "sin":

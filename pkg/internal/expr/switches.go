@@ -74,7 +74,7 @@ func (t term) switches() (jumps []term) {
 		return []term{operate("erf", t.operands...)}
 	case "abs":
 		return []term{operate("sign", t.operands...)}
-	case "floor", "ceil":
+	case "floor", "ceil", "round":
 		return []term{operate("sin", t)}
 	case "mod":
 		return []term{operate("sin", operate("floor", operate("/", t.operands...)))}
