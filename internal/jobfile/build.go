@@ -21,6 +21,8 @@ type builder struct {
 	declared map[string]field
 	blocks   []block
 	noises   []noiseEntry
+	// noiseUses holds the parameters that some noise depends on.
+	noiseUses map[string]bool
 	// variables holds the entry under design of each design variable.
 	variables []field
 	// defined lists the constants and terms, and scope holds all that expressions may use.
@@ -60,7 +62,7 @@ var sections = []struct {
 
 func build(root *node, path string) (*Job, *Error) {
 	var failure *Error
-	b := builder{root: field{node: root, first: &failure}, path: path, declared: map[string]field{}}
+	b := builder{root: field{node: root, first: &failure}, path: path, declared: map[string]field{}, noiseUses: map[string]bool{}}
 	b.study = &b.job.Study
 	var known []string
 	for _, s := range sections {

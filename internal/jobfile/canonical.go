@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"slices"
 )
 
@@ -27,10 +28,10 @@ func (j *Job) sections() map[string]json.RawMessage {
 }
 
 // SameModel reports whether two jobs say the same of their model, and of the constants and terms that
-// it may use.
+// it uses.
 func (j *Job) SameModel(other *Job) bool {
-	a, b := j.sections(), other.sections()
-	return !slices.ContainsFunc([]string{"model", "constants", "terms"}, func(key string) bool { return !bytes.Equal(a[key], b[key]) })
+	return bytes.Equal(j.sections()["model"], other.sections()["model"]) &&
+		maps.Equal(j.modelDefinitions, other.modelDefinitions) && slices.Equal(j.taken, other.taken)
 }
 
 func encode(root *node) []byte {

@@ -14,8 +14,8 @@ import (
 )
 
 // ReadData reads a CSV or an .xlsx workbook of at least one experiment, with a column named after
-// each design variable and observation of p, or in long format. An empty observation is NaN. The
-// name is for errors, each of which is an *Error.
+// each design variable and observation of p, or in long format. An empty observation is NaN, as is
+// an sd without a column, and a censored one is its limit. The name is for errors, each of which is an *Error.
 func ReadData(name string, content []byte, p *oed.Problem) ([]oed.Experiment, error) {
 	experiments, failure := readCSV(name, content, p)
 	if failure != nil {
@@ -30,11 +30,12 @@ type sheet struct {
 	notation
 	file    string
 	problem *oed.Problem
-	// names lists the design variables and then the observations. columns holds the
-	// place of each in the header.
-	names   []string
-	columns []int
-	header  []string
+	// names lists the design variables and the observations, which are required, and once the header is
+	// read the sds that the table can have. columns holds the place of each in the header.
+	names    []string
+	required int
+	columns  []int
+	header   []string
 	// headerLine is the number of the header's line.
 	headerLine int
 	// long is nil unless the table is in long format.
@@ -50,7 +51,8 @@ func readCSV(name string, content []byte, p *oed.Problem) ([]oed.Experiment, *Er
 }
 
 func newSheet(name string, p *oed.Problem) *sheet {
-	return &sheet{file: name, problem: p, names: slices.Concat(p.DesignNames(), p.ObservationNames())}
+	names := slices.Concat(p.DesignNames(), p.ObservationNames())
+	return &sheet{file: name, problem: p, names: names, required: len(names)}
 }
 
 func (s *sheet) readAll(content []byte) ([]oed.Experiment, *Error) {
@@ -159,7 +161,7 @@ func (s *sheet) checkTitle(title string) *Error {
 			if column >= len(cells) || isMissing(trim(cells[column])) {
 				continue
 			}
-			if isNumber(trim(cells[column])) {
+			if isReading(trim(cells[column])) {
 				numbers++
 			} else {
 				others++
@@ -197,18 +199,19 @@ func (s *sheet) reads(column int) bool {
 var spreadsheetError = regexp.MustCompile(`^#(#+|[\p{Lu}/0]+[!?]?|¡.*!)$`)
 
 func (s *sheet) readHeader(cells []string, at origin) *Error {
+	all := slices.Concat(s.problem.DesignNames(), s.problem.DataNames())
 	s.header = make([]string, len(cells))
 	for i, cell := range cells {
-		s.header[i] = columnName(cell, s.names)
+		s.header[i] = columnName(cell, all)
 	}
 	if set := newNameSet(s.names); set.fit(s.header).long {
 		s.long = set.longLayout(s.header)
 	}
-	composed := make([]string, len(s.names))
-	for i, name := range s.names {
+	composed := make([]string, len(all))
+	for i, name := range all {
 		composed[i] = norm.NFC.String(name)
 	}
-	for _, name := range composed {
+	for k, name := range composed {
 		// Letter case counts only where it tells two names apart.
 		exact := slices.Contains(s.header, name)
 		matches := func(cell string) bool {
@@ -221,6 +224,8 @@ func (s *sheet) readHeader(cells []string, at origin) *Error {
 			if slices.ContainsFunc(s.header[i+1:], func(cell string) bool { return strings.EqualFold(cell, valueColumn) }) {
 				return at.failure(valueColumn, "two columns have this name", "remove or rename one")
 			}
+		case i < 0 && k >= s.required:
+			continue
 		case i < 0:
 			return at.failure(name, "no column has this name", s.missingColumnCure(name))
 		case slices.ContainsFunc(s.header[i+1:], matches):
@@ -228,7 +233,9 @@ func (s *sheet) readHeader(cells []string, at origin) *Error {
 		case slices.Contains(s.columns, i):
 			return at.failure(name, "the column "+quote(cells[i])+" fits two of the job's names", "match their letter case")
 		}
-		s.columns = append(s.columns, i)
+		if s.columns = append(s.columns, i); k >= s.required {
+			s.names = append(s.names, all[k])
+		}
 	}
 	return nil
 }

@@ -48,7 +48,7 @@ func (set nameSet) longLayout(header []string) *longLayout {
 
 // holdsValue reports whether cells are a row of numbers under l, which may be nil.
 func (l *longLayout) holdsValue(cells []string) bool {
-	return l != nil && len(cells) == l.width && isNumber(cells[l.value])
+	return l != nil && len(cells) == l.width && isReading(cells[l.value])
 }
 
 // stacked reports whether the name at place i has no column of its own.
@@ -68,14 +68,19 @@ func (s *sheet) readLong(rows []record) ([]valueRow, *Error) {
 	var (
 		gathered []valueRow
 		groups   = map[string][]int{} // places in gathered
+		order    []string
 		taken    = map[slot]int{}
 		labels   = s.sharedLabels(rows)
 		own      []int
 	)
-	for i := range s.names {
+	for i := range s.required {
 		if !s.stacked(i) {
 			own = append(own, i)
 		}
+	}
+	// Values whose sds differ cannot share a column in one experiment, and need not unless pairing matters.
+	if !s.pairingMatters() {
+		labels = append(labels, s.sharedSDColumns()...)
 	}
 	for _, row := range rows {
 		i := places[row.cells[s.long.variable]]
@@ -92,14 +97,27 @@ func (s *sheet) readLong(rows []record) ([]valueRow, *Error) {
 				"add a column named experiment, with a label for each")
 		}
 		if k == len(groups[group]) {
+			if k == 0 {
+				order = append(order, group)
+			}
 			groups[group] = append(groups[group], len(gathered))
 			gathered = append(gathered, valueRow{slices.Repeat([]float64{math.NaN()}, len(s.names)), row.line})
 			if failure := s.checkSize(len(gathered), row.line); failure != nil {
 				return nil, failure
 			}
 		}
+		into := gathered[groups[group][k]]
 		for n, j := range given {
-			gathered[groups[group][k]].values[j] = values[n]
+			if failure := s.takeSD(into, row, j); failure != nil {
+				return nil, failure
+			}
+			into.values[j] = values[n]
+		}
+	}
+	for _, group := range order {
+		rowsOf := func(place int) int { return taken[slot{group, place}] }
+		if failure := s.checkStackedSDs(groups[group], gathered, rowsOf); failure != nil {
+			return nil, failure
 		}
 	}
 	return gathered, s.checkDesigns(gathered)

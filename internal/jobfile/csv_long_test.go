@@ -43,7 +43,7 @@ func TestBadLongData(t *testing.T) {
 	for content, want := range map[string]string{
 		longCSV + "3,infectd,1\n":                             `:5: variable: "infectd" is not one of the job's names; did you mean "infected"?`,
 		longCSV + "3,,1\n":                                    `:5: variable: "" is not one of the job's names`,
-		longCSV + "3,infected,<1\n":                           `:5: infected: "<1" is not a finite number`,
+		longCSV + "3,infected,<1\n":                           `:5: infected: "<1" is censored`,
 		longCSV + ",infected,1\n":                             ":5: time: the cell is empty",
 		longCSV + "3\n":                                       ":5: the row has 1 cells",
 		"1,infected,2\n" + longCSV:                            ":1: a row of numbers stands above the header",

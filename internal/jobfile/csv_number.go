@@ -58,7 +58,13 @@ func isNumber(cell string) bool {
 	return decimal.MatchString(text)
 }
 
+// isReading reports whether a cell is a number or a censored reading.
+func isReading(cell string) bool { return isNumber(cell) || IsCensored(cell) }
+
 func (n notation) learn(cell string) {
+	if r, censored := parseCensored(cell); censored {
+		cell = r.bound
+	}
 	if cell = bare(cell); eitherWay.MatchString(cell) {
 		return
 	}

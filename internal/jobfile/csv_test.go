@@ -114,7 +114,7 @@ func TestBadData(t *testing.T) {
 		header + "1,2\n":                      ":2: the row has 2 cells",
 		header + ",2,3\n":                     ":2: time: the cell is empty",
 		header + "#DIV/0!,2,3\n":              `:2: time: "#DIV/0!" is not a finite number`,
-		header + "1,<0.1,3\n":                 `:2: infected: "<0.1" is not a finite number…leave the cell empty`,
+		header + "1,<0.1,3\n":                 `:2: infected: "<0.1" is censored…limits: [0.1, null]`,
 		header + "1,(2),3\n":                  `:2: infected: "(2)" may be a negative number`,
 		header + "1,2%,3\n":                   `:2: infected: "2%" is a percentage`,
 		header + "1.5,\"1,234\",3\n":          `:2: infected: "1,234" could mean 1.234 or 1234`,

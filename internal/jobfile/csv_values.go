@@ -2,11 +2,12 @@ package jobfile
 
 import (
 	"math"
+	"slices"
 
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
-// A valueRow is an experiment's design and then its observations, and the line on which it starts.
+// A valueRow is an experiment's values of a sheet's names, and the line on which it starts.
 type valueRow struct {
 	values []float64
 	line   int
@@ -22,8 +23,17 @@ func (s *sheet) readExperiments(rows []record) ([]oed.Experiment, *Error) {
 		return nil, failure
 	}
 	experiments, design := make([]oed.Experiment, len(found)), len(s.problem.Design)
+	sds := s.problem.DataNames()[len(s.problem.Observations):]
 	for k, row := range found {
-		experiments[k] = oed.Experiment{Design: row.values[:design:design], Data: row.values[design:]}
+		data := row.values[design:s.required:s.required]
+		for _, name := range sds {
+			sd := math.NaN()
+			if j := slices.Index(s.names[s.required:], name); j >= 0 {
+				sd = row.values[s.required+j]
+			}
+			data = append(data, sd)
+		}
+		experiments[k] = oed.Experiment{Design: row.values[:design:design], Data: data}
 		if err := s.problem.ValidateExperiment(experiments[k]); err != nil {
 			return nil, s.at(row.line).failure("", err.Error(), "")
 		}
@@ -55,6 +65,14 @@ func (s *sheet) readCells(row record, places []int) ([]float64, *Error) {
 	for n, i := range places {
 		name, cell, observed := s.names[i], row.cells[s.columns[i]], i >= len(s.problem.Design)
 		x, problem, cure := s.read(cell)
+		if problem != "" && observed {
+			if r, censored := parseCensored(cell); censored {
+				if values[n], problem, cure = r.limit(name, s.problem, s.notation); problem != "" {
+					return nil, at.failure(name, problem, cure)
+				}
+				continue
+			}
+		}
 		switch {
 		case observed && isMissing(cell):
 			x = math.NaN()

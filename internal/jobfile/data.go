@@ -50,7 +50,7 @@ func (b *builder) readData() {
 		for _, name := range measured {
 			x := math.NaN()
 			if cell := row.get(name); cell.given() {
-				x = cell.number()
+				x = cell.reading(name, &b.study.Problem)
 			}
 			e.Data = append(e.Data, x)
 		}
@@ -94,10 +94,11 @@ func (b *builder) inlineCSV(f field, p *oed.Problem) {
 		return
 	}
 	f.kind, f.text = listKind, ""
+	names := slices.Concat(p.DesignNames(), p.DataNames())
 	for k, e := range experiments {
 		row := &node{origin: s.at(s.lines[k]), kind: mapKind}
 		for i, x := range slices.Concat(e.Design, e.Data) {
-			cell := &node{origin: row.origin, key: s.names[i]}
+			cell := &node{origin: row.origin, key: names[i]}
 			cell.setNumber(x)
 			row.children = append(row.children, cell)
 		}

@@ -86,6 +86,16 @@ func (b *builder) neededBy(expressions []*formula.Expression) (needed []string) 
 	return needed
 }
 
+// noteModelUses records the constants and terms that the model's expressions need, and returns their names.
+func (b *builder) noteModelUses(expressions []*formula.Expression) []string {
+	needed := b.neededBy(expressions)
+	b.job.modelDefinitions = map[string]string{}
+	for _, name := range needed {
+		b.job.modelDefinitions[name] = b.declared[name].text
+	}
+	return needed
+}
+
 // failedNumber matches text that was meant as a number, and not as an expression.
 var failedNumber = regexp.MustCompile(`(?i)^[-+]?([\d.,]+(e[-+]?\d+)?|\.?nan|\.?inf)$`)
 

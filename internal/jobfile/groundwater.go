@@ -11,7 +11,7 @@ func readGroundwater(b *builder, model field) forward.Model {
 	options := model.get("options").optionalObject("{cells: 64, sensors: [[0.25, 0.3], [0.5, 0.7]]}",
 		"cells", "width", "sensors", "correlation_length", "variance", "solver", "tolerance")
 	o := groundwater.Defaults()
-	o.Modes = len(b.parameters.all)
+	o.Modes = len(b.readModelParameters(model, 0))
 	o.Cells = options.get("cells").or(fmt.Sprint(o.Cells)).integer(1, groundwater.MaxCells)
 	o.Width = options.get("width").or(fmt.Sprint(o.Width)).positive()
 	o.Variance = options.get("variance").or(fmt.Sprint(o.Variance)).positive()

@@ -31,6 +31,10 @@ type Job struct {
 	Outside *Outside
 
 	canonical []byte
+	// taken holds the places of the parameters that the model takes, or is nil if that is all in their order.
+	taken []int
+	// modelDefinitions holds the constants and terms that the model uses.
+	modelDefinitions map[string]string
 }
 
 // Load reads the job file at path and applies the overrides, each PATH=VALUE,

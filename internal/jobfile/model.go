@@ -19,10 +19,10 @@ var models = map[string]struct {
 	read   modelReader
 }{
 	"formula":  {nil, readFormula},
-	"builtin":  {[]string{"options"}, readBuiltin},
-	"command":  {[]string{"timeout"}, readCommand},
-	"umbridge": {[]string{"timeout"}, readUMBridge},
-	"named":    {[]string{"timeout"}, readNamed},
+	"builtin":  {[]string{"options", "parameters"}, readBuiltin},
+	"command":  {[]string{"timeout", "parameters"}, readCommand},
+	"umbridge": {[]string{"timeout", "parameters"}, readUMBridge},
+	"named":    {[]string{"timeout", "parameters"}, readNamed},
 	"ode":      {nil, readODE},
 }
 
@@ -48,7 +48,7 @@ func (b *builder) readModel() {
 			other.fail("does not go with "+kind, "remove it")
 		}
 	}
-	b.study.Model = models[kind].read(b, f)
+	b.study.Model = b.job.Adapt(models[kind].read(b, f))
 }
 
 // requireNames checks that expressions can refer to the design and the parameters.
@@ -64,7 +64,10 @@ func readFormula(b *builder, model field) forward.Model {
 	b.requireNames()
 	f := model.get("formula")
 	f.object(fmt.Sprintf("{%s: EXPRESSION}", b.observations.all[0]), b.observations.all...)
-	var sources []string
+	var (
+		sources     []string
+		expressions []*formula.Expression
+	)
 	for _, name := range b.observations.all {
 		source := f.get(name)
 		if !source.given() {
@@ -76,8 +79,9 @@ func readFormula(b *builder, model field) forward.Model {
 			return nil
 		}
 		source.text = e.String()
-		sources = append(sources, source.text)
+		sources, expressions = append(sources, source.text), append(expressions, e)
 	}
+	b.noteModelUses(expressions)
 	m, err := b.scope.Model(sources)
 	if err != nil {
 		f.fail(err.Error(), "")
@@ -103,7 +107,7 @@ func readSEIR(b *builder, model field) forward.Model {
 	} else if b.study.Design[0].Range.Low < 0 {
 		extent(b.variables[0]).fail("seir starts at time 0", "raise the lower end")
 	}
-	m, err := m.WithParameters(b.parameters.all)
+	m, err := m.WithParameters(b.readModelParameters(model, len(seir.ParameterNames())))
 	if err != nil {
 		b.root.get("parameters").fail(err.Error(), "")
 		return nil

@@ -59,7 +59,7 @@ func readODE(b *builder, model field) forward.Model {
 	}
 	expressions := r.normalise(&whole)
 	// A term that only a price or a constraint uses must not cost the model its sweeps.
-	if needed := b.neededBy(expressions); len(needed) < len(b.defined) {
+	if needed := b.noteModelUses(expressions); len(needed) < len(b.defined) {
 		m, err = ode.New(b.withDefinitions(s, needed))
 	}
 	if err != nil {

@@ -68,8 +68,9 @@ func (b *builder) outside(model field, o Outside) forward.Model {
 	if f := model.get("timeout"); f.given() {
 		o.Timeout = readDuration(f)
 	}
+	b.readModelParameters(model, 0)
 	b.job.Outside = &o
-	return o.Model(&b.study.Problem)
+	return o.Model(b.job.ModelProblem())
 }
 
 // readDuration reads seconds, or a time with units. In normal form it is seconds.

@@ -23,7 +23,7 @@ var families = map[oed.Family]struct {
 	oed.LaplaceNoise: {continuousKeys, (*builder).readContinuous},
 	oed.StudentNoise: {append([]string{"dof"}, continuousKeys...), func(b *builder, f field, n *oed.Noise) {
 		b.readContinuous(f, n)
-		n.DOF = f.get("dof").positive()
+		n.DOF = numberWithin(f.get("dof"), 0.5, 1e6)
 	}},
 	oed.Poisson: {nil, func(*builder, field, *oed.Noise) {}},
 	oed.Binomial: {[]string{"trials"}, func(b *builder, f field, n *oed.Noise) {
@@ -40,6 +40,12 @@ var families = map[oed.Family]struct {
 			n.Dispersion = dispersion.positive()
 		}
 	}},
+}
+
+// familyAliases holds other usual spellings.
+var familyAliases = map[string]oed.Family{
+	"normal": oed.Gaussian, "t": oed.StudentNoise, "student_t": oed.StudentNoise, "student-t": oed.StudentNoise,
+	"negative binomial": oed.NegativeBinomial, "negative-binomial": oed.NegativeBinomial,
 }
 
 var noiseKeys = append([]string{"family", "dof", "trials", "dispersion"}, continuousKeys...)
@@ -70,8 +76,11 @@ func (b *builder) readNoise(f field) (noise oed.Noise) {
 		for name := range families {
 			names = append(names, string(name))
 		}
-		if strings.EqualFold(named.text, "normal") {
-			named.text = string(oed.Gaussian)
+		if strings.EqualFold(trim(named.text), "bernoulli") {
+			named.fail("a yes or no is a binomial count", "write {family: binomial, trials: 1}")
+		}
+		if name, ok := familyAliases[strings.ToLower(trim(named.text))]; ok {
+			named.text = string(name)
 		}
 		if family = oed.Family(named.choice(slices.Sorted(slices.Values(names))...)); family == oed.Gaussian {
 			named.kind = nullKind // the normal form leaves out the default
@@ -120,6 +129,9 @@ func (b *builder) readContinuous(f field, noise *oed.Noise) {
 			relative.fail(fmt.Sprintf("must not be below 0, and is %g", noise.Relative), "write 0.05 for 5%")
 		}
 	}
+	if noise.SDColumn != "" && !sd.given() && !relative.given() {
+		sd.fail("missing; experiments that are yet to be made have no row to bring an sd", "give the sd to expect beside sd_column")
+	}
 	if x, err := ParseNumber(sd.text); (noise.Relative > 0 || noise.RelativeOf != nil) && (!sd.given() || err == nil && x == 0) {
 		sd.kind = nullKind
 		return
@@ -162,13 +174,33 @@ func (b *builder) readFunction(f field) (_ func(design, params []float64) float6
 		return nil, true
 	}
 	f.text = e.String()
-	return e.Eval, slices.ContainsFunc(b.parameters.all, e.Uses)
+	for _, name := range b.parameters.all {
+		if e.Uses(name) {
+			b.noiseUses[name], usesParameter = true, true
+		}
+	}
+	return e.Eval, usesParameter
 }
 
 // A noiseEntry is the noise of the observations from the one at start.
 type noiseEntry struct {
 	field
 	start int
+}
+
+// checkTrials lays at their entry trials that are not whole at some design that the limits allow. Listed
+// stages may narrow the designs further, so then their own check does it.
+func (b *builder) checkTrials(entry noiseEntry) {
+	if b.root.get("stages").kind == listKind {
+		return
+	}
+	alone := *b.study
+	alone.Observations = slices.Clone(alone.Observations[entry.start:][:1])
+	err := alone.Validate()
+	alone.Observations[0].Noise = oed.Noise{Family: oed.Binomial, Trials: 1}
+	if err != nil && alone.Validate() == nil {
+		entry.get("trials").fail(err.Error(), "")
+	}
 }
 
 // checkNoise lays at its entry a noise that is not valid over the whole design and prior.
@@ -180,7 +212,8 @@ func (b *builder) checkNoise() {
 		switch n := alone.Observations[0].Noise; {
 		case n.SDOf != nil || n.RelativeOf != nil || n.DispersionOf != nil:
 			alone.Parameters, cure = b.study.Parameters, "change it, or give its parameters priors that keep it above 0, such as lognormal"
-		case n.TrialsAt != nil: // the stages' check has the limits
+		case n.TrialsAt != nil:
+			b.checkTrials(entry)
 			continue
 		}
 		if err := alone.Validate(); err != nil {

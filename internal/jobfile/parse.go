@@ -95,6 +95,9 @@ var unfitLine = regexp.MustCompile("(?m)^( *\t)[ \t]*[^ \t\n]|^```")
 
 var slashComment = regexp.MustCompile(`(?m)^[ \t]*/[/*]`)
 
+// bareAbove matches a censored reading such as >50, whose sign YAML takes for that of a block of text.
+var bareAbove = regexp.MustCompile(`(?m)^[^#\n]*?: +(>=? *(?:[-+]?\.?\d[\w.+-]*|[A-Z]{3,4}))`)
+
 func syntaxError(err error, content []byte, from origin) *Error {
 	parts := yamlMessage.FindStringSubmatch(err.Error())
 	from.line, _ = strconv.Atoi(parts[1]) // 0 if the parser gives none
@@ -104,6 +107,10 @@ func syntaxError(err error, content []byte, from origin) *Error {
 			return from.failure("", "not valid YAML: a tab indents the line", "indent with spaces, not tabs")
 		}
 		return from.failure("", "not valid YAML: a Markdown fence", "remove the lines of ```")
+	}
+	if at := bareAbove.FindSubmatchIndex(content); at != nil {
+		from.line = 1 + bytes.Count(content[:at[0]], []byte("\n"))
+		return from.failure("", "not valid YAML: a value starts with >", "put it in quotes: "+quote(string(content[at[2]:at[3]])))
 	}
 	if at := slashComment.FindIndex(content); at != nil {
 		from.line = 1 + bytes.Count(content[:at[0]], []byte("\n"))

@@ -70,7 +70,7 @@ func TestBadPriorsAndNoise(t *testing.T) {
 		"noise_correlation: there is only one":     {"noise_correlation=0.5"},
 		"truth.a1: 0 is outside the prior":         {prior + "{lognormal: {mu: 0, sigma: 1}}", "truth={a: [0, 1]}"},
 		"log_sd: does not go with sd":              {noise + "{sd: 1, log_sd: 1}"},
-		"sd: neither a number nor an expression":   {noise + "{sd: a1}"},
+		"sd: neither a number nor an expression":   {noise + "{sd: b1}"},
 		"noise: observation y needs a noise sd":    {noise + "{sd: x}"},
 		"csv:4: y is -2, but its noise is in the":  {noise + "{log_sd: 1}", "data=d.csv"},
 		"data.0: y is 0, but its noise is in the ": {noise + "{log_sd: 1}", "data=[{x: 1, y: 0}]"},

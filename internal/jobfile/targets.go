@@ -32,16 +32,34 @@ func (b *builder) readTargets() {
 	if !f.given() {
 		return
 	}
+	if f.kind == textKind || f.kind == mapKind { // one target, which in normal form is a list
+		only := *f.node
+		only.key = ""
+		f.kind, f.text, f.children = listKind, "", []*node{&only}
+	}
 	for _, entry := range f.list("["+b.parameters.all[0]+"]", 1, maxNames) {
 		if entry.kind == mapKind {
 			b.readNamedTarget(entry)
 			continue
 		}
+		b.refuseUnnamedTarget(entry)
 		for _, name := range b.parametersNamed(entry) {
 			b.study.Targets = append(b.study.Targets, oed.Target{Name: name})
 		}
 	}
 	b.validate(f)
+}
+
+// refuseUnnamedTarget says how to write an observation or an expression as a target.
+func (b *builder) refuseUnnamedTarget(f field) {
+	name := f.string()
+	switch _, isGroup := b.parameters.groups[name]; {
+	case isGroup || slices.Contains(b.parameters.all, name):
+	case slices.Contains(b.observations.all, name):
+		f.fail(quote(name)+" is an observation", fmt.Sprintf("to predict it, write {name: NAME, observation: %s, at: {…}}", name))
+	case slices.Contains(b.defined, name) || !formula.IsName(name):
+		f.fail(quote(name)+" is no parameter", fmt.Sprintf("write {name: NAME, formula: %s}", name))
+	}
 }
 
 // parametersNamed returns the parameter that f names, or the members of its group.
@@ -52,13 +70,8 @@ func (b *builder) parametersNamed(f field) []string {
 		return members
 	case slices.Contains(b.parameters.all, name):
 		return []string{name}
-	case slices.Contains(b.observations.all, name):
-		f.fail(quote(name)+" is an observation", fmt.Sprintf("to predict it, write {name: NAME, observation: %s, at: {…}}", name))
-	case slices.Contains(b.defined, name) || !formula.IsName(name):
-		f.fail(quote(name)+" is no parameter", fmt.Sprintf("write {name: NAME, formula: %s}", name))
-	default:
-		f.fail(quote(name)+" is no parameter", nearest.Cure(name, b.parameters.all))
 	}
+	f.fail(quote(name)+" is no parameter", nearest.Cure(name, b.parameters.all))
 	return nil
 }
 

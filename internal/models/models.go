@@ -117,7 +117,7 @@ func (s *Set) Load(source []byte, local bool) (*oed.Study, error) {
 	key := Key(asked)
 	switch likeOwn := s.own != nil && Key(s.own) == key; {
 	case likeOwn && local:
-		study.Model = s.own.Model(&study.Problem)
+		study.Model = s.own.Model(job.ModelProblem())
 	case s.linked[key] != nil:
 		study.Model = s.linked[key]
 	case s.listed[key] != nil:
@@ -128,11 +128,12 @@ func (s *Set) Load(source []byte, local bool) (*oed.Study, error) {
 		if asked.Concurrency > 0 && (o.Concurrency == 0 || asked.Concurrency < o.Concurrency) {
 			o.Concurrency = asked.Concurrency
 		}
-		study.Model = o.Model(&study.Problem)
+		study.Model = o.Model(job.ModelProblem())
 	case likeOwn:
 		return nil, queue.ErrDeclined
 	default:
 		return nil, fmt.Errorf("%s is not among this worker's models", RemoteFor(asked).Label)
 	}
+	study.Model = job.Adapt(study.Model)
 	return study, nil
 }
