@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -35,7 +36,7 @@ func newAmendCommand() *cobra.Command {
 	f.IntVar(&opts.row.Stage, "stage", 0, "the row's stage `K`, from 1")
 	f.IntVar(&opts.row.Row, "row", 0, "its number `R` among that stage's measurements, from 1")
 	f.BoolVar(&opts.withdraw, "withdraw", false, "count its observations as missing")
-	f.StringArrayVar(&opts.values, "value", nil, "correct a design variable or an observation to `NAME=NUMBER`")
+	f.StringArrayVar(&opts.values, "value", nil, "correct a design variable, an observation or an sd to `NAME=NUMBER`, or to a censored reading as in 'conc=<0.1'")
 	f.BoolVar(&opts.wait, "wait", false, waitUsage)
 	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("stage"), cmd.MarkFlagRequired("row")))
 	opts.addWorkFlags(f)
@@ -57,12 +58,19 @@ func runAmend(cmd *cobra.Command, opts amendOptions, target string) error {
 	})
 }
 
+// censoredValue splits NAME=<0.1, NAME<=0.1, NAME=BLQ and the like.
+var censoredValue = regexp.MustCompile(`^\s*(.+?)\s*(?:=?\s*((?:<=|>=|[<>≤≥])[^=]+)|=\s*([A-Za-z]+))$`)
+
 func (o amendOptions) amendment() (jobs.Amendment, error) {
 	a := jobs.Amendment{Row: o.row, Withdraw: o.withdraw}
 	if o.withdraw == (len(o.values) > 0) {
 		return a, badFlag("amend needs either --withdraw or --value NAME=NUMBER, and not both")
 	}
 	for _, given := range o.values {
+		if match := censoredValue.FindStringSubmatch(given); match != nil && jobfile.IsCensored(match[2]+match[3]) {
+			a.Censored = append(a.Censored, jobs.CensoredValue{Name: match[1], Text: match[2] + match[3]})
+			continue
+		}
 		at := strings.LastIndex(given, "=")
 		if at < 0 {
 			return a, badFlag("--value %s: write it as NAME=NUMBER", given)
@@ -72,10 +80,13 @@ func (o amendOptions) amendment() (jobs.Amendment, error) {
 		if err != nil {
 			return a, badFlag("--value %s: %q is not a finite number; %w", given, number, err)
 		}
-		if slices.ContainsFunc(a.Values, func(v oed.Value) bool { return v.Name == name }) {
+		a.Values = append(a.Values, oed.Value{Name: name, Value: x})
+	}
+	names := a.Names()
+	for i, name := range names {
+		if slices.Contains(names[:i], name) {
 			return a, badFlag("--value gives %s twice; keep one", name)
 		}
-		a.Values = append(a.Values, oed.Value{Name: name, Value: x})
 	}
 	return a, nil
 }

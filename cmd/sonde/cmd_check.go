@@ -50,5 +50,5 @@ func runCheck(cmd *cobra.Command, opts checkOptions, path string) error {
 	if trial == nil {
 		return err
 	}
-	return errors.Join(err, printAnswer(cmd, opts.json, trial, console.Trial(&trial.Trial)))
+	return errors.Join(err, printAnswer(cmd, opts.json, trial, console.Trial(&trial.Trial)+console.Scope(&file.Study, file.ModelProblem())))
 }

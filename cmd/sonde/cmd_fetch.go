@@ -6,7 +6,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sonde-oed/sonde/cmd/sonde/internal/console"
 	"github.com/sonde-oed/sonde/cmd/sonde/internal/jobs"
 )
 
@@ -44,12 +43,6 @@ func runFetch(cmd *cobra.Command, opts fetchOptions, id string) error {
 		if outcome.Error != "" {
 			plain = "Error: " + outcome.Error + "\n" + plain
 		}
-		if outcome.Result != nil {
-			plain = console.Result(outcome.Result) + plain
-		}
-		if outcome.Rehearsal != nil {
-			plain = console.Rehearsal(outcome.Rehearsal) + plain
-		}
-		return printAnswer(cmd, opts.json, outcome, plain)
+		return printAnswer(cmd, opts.json, outcome, outcome.Plain()+plain)
 	})
 }

@@ -69,7 +69,7 @@ func (o jobOptions) changeInFolder(cmd *cobra.Command, dir string, change jobTas
 		}
 		return err
 	})
-	return printResult(cmd, o, result, err)
+	return printResult(cmd, o, &file.Study.Problem, result, err)
 }
 
 func runObserveOnCluster(cmd *cobra.Command, opts jobOptions, id, path string, wait bool) error {

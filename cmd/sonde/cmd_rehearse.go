@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sonde-oed/sonde/cmd/sonde/internal/console"
+	"github.com/sonde-oed/sonde/cmd/sonde/internal/console/wording"
 	"github.com/sonde-oed/sonde/cmd/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/cmd/sonde/internal/report"
 	"github.com/sonde-oed/sonde/internal/jobfile"
@@ -73,7 +74,7 @@ func (o *jobOptions) rehearse(cmd *cobra.Command, file *jobfile.Job, runs int) e
 	if rehearsal == nil {
 		return err
 	}
-	plain := console.Rehearsal(&rehearsal.Rehearsal)
+	plain := console.Rehearsal(&rehearsal.Rehearsal, wording.TargetNames(&file.Study))
 	if err == nil {
 		plain += "Saved in " + filepath.Join(o.out, jobs.RehearsalJSON) +
 			", and every simulated experiment in " + filepath.Join(o.out, jobs.RehearsalCSV) + "\n"

@@ -76,5 +76,5 @@ func runRetry(cmd *cobra.Command, opts retryOptions, dir string) error {
 		result, err = opts.plan(ctx, c, job, record)
 		return err
 	})
-	return printResult(cmd, opts.jobOptions, result, err)
+	return printResult(cmd, opts.jobOptions, &file.Study.Problem, result, err)
 }

@@ -41,15 +41,15 @@ func runRun(cmd *cobra.Command, opts jobOptions, path string) error {
 		result, err = opts.plan(ctx, c, job, record)
 		return err
 	})
-	return printResult(cmd, opts, result, err)
+	return printResult(cmd, opts, &file.Study.Problem, result, err)
 }
 
 // printResult prints what run or observe found, if anything, and what to do next.
-func printResult(cmd *cobra.Command, opts jobOptions, result *jobs.Result, err error) error {
+func printResult(cmd *cobra.Command, opts jobOptions, p *oed.Problem, result *jobs.Result, err error) error {
 	if result == nil {
 		return err
 	}
-	plain := console.Result(&result.Result)
+	plain := console.Result(&result.Result, p)
 	if err == nil {
 		plain += "Saved in " + filepath.Join(opts.out, jobs.ResultFile) + "\n"
 	}

@@ -9,8 +9,8 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
-// Result returns the plain form of what a job found.
-func Result(r *oed.Result) string {
+// Result returns the plain form of what a job found. With its problem, which may be nil, it marks censored readings.
+func Result(r *oed.Result, problem *oed.Problem) string {
 	var b strings.Builder
 	explained := false
 	for i, stage := range r.Stages {
@@ -24,6 +24,7 @@ func Result(r *oed.Result) string {
 			explained = true
 			fmt.Fprintf(&b, "  %s\n", wording.WindowNote(stage.Score.Criterion))
 		}
+		writeOutlooks(&b, stage.Targets)
 		for _, other := range stage.RunnersUp {
 			fmt.Fprintf(&b, "As good, within the error: %s\n", wording.RunnerUp(other.Design, stage.Design))
 			writeScore(&b, other.Score)
@@ -31,10 +32,10 @@ func Result(r *oed.Result) string {
 		}
 		writeMap(&b, "  ", stage.Map, stage.Score)
 		writeSurrogate(&b, "  ", stage.Surrogate)
-		writeMeasured(&b, stage)
+		writeMeasured(&b, stage, problem)
 	}
 	if p := lastPosterior(r); p != nil {
-		writeFit(&b, p, r.Stages)
+		writeFit(&b, p, r.Stages, problem)
 	}
 	writeEnd(&b, r.Warnings, r.Cost)
 	return b.String()

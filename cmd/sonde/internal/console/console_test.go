@@ -79,7 +79,7 @@ func TestResult(t *testing.T) {
 		},
 		Cost:     oed.Cost{Solves: 1002048, FailedSolves: 3, DensityEvaluations: 410000, Seconds: 3.14},
 		Warnings: []string{"3 solves failed"},
-	}), `Stage 1, best design: x = 0.2, t = 0.333333
+	}, nil), `Stage 1, best design: x = 0.2, t = 0.333333
   Expected information gain: 2.105 nats (95% interval 2.094 to 2.116)
 Stage 2, best design: 2 experiments
   2 × x = 0.2, t = 0.333333
@@ -123,9 +123,9 @@ func TestEvidenceAndRowsSetAside(t *testing.T) {
 	}}
 	const head, tail = "\nLog evidence: -3.46\nSet aside: 2 rows that the model cannot explain\n", "  row 6 of the job's data\n"
 	for got, want := range map[string]string{
-		Result(r):                                head + "  stage 1, row 2, at t = 1.5: y = -999\n" + tail,
+		Result(r, nil):                           head + "  stage 1, row 2, at t = 1.5: y = -999\n" + tail,
 		Inference(&oed.Inference{Posterior: *p}): head + "  stage 1, row 2\n" + tail,
-		Result(&oed.Result{Start: r.Start}):      "Log evidence: -1.00\nCost",
+		Result(&oed.Result{Start: r.Start}, nil): "Log evidence: -1.00\nCost",
 	} {
 		if !strings.Contains(got, want) {
 			t.Errorf("%q is missing from\n%s", want, got)

@@ -31,7 +31,7 @@ func TestAdvice(t *testing.T) {
 	other := advised(0, []float64{1}, []float64{5}, []float64{5})
 	batch.RunnersUp = []oed.ScoredDesign{{Design: other.Design, Score: other.Score, Price: new(3.0)}}
 	r := &oed.Result{State: oed.Waiting, Stages: []oed.StageResult{single, batch}}
-	expect(t, Result(r)+Next(r, "out", "sheet.csv"), `Stage 1, best design: a = 1
+	expect(t, Result(r, nil)+Next(r, "out", "sheet.csv"), `Stage 1, best design: a = 1
   Expected information gain: 2 nats (95% interval 1.9 to 2.1)
   Window: a = 1 (0.5 to 1.5)
   Price: 12.5
@@ -76,7 +76,7 @@ func TestALargeBatchFitsTheTerminal(t *testing.T) {
 			}
 		}
 		r := &oed.Result{State: oed.Waiting, Stages: []oed.StageResult{advised(0.5, rows...)}}
-		text := Result(r) + Next(r, "out", "sheet.csv")
+		text := Result(r, nil) + Next(r, "out", "sheet.csv")
 		for line := range strings.SplitSeq(text, "\n") {
 			if utf8.RuneCountInString(line) > widestTable {
 				t.Errorf("%+v: a line is too wide: %s", size, line)

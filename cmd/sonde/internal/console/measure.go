@@ -13,9 +13,9 @@ import (
 const fewListed = 8
 
 // writeMeasured writes what a stage measured, and what is known after it.
-func writeMeasured(b *strings.Builder, stage oed.StageResult) {
+func writeMeasured(b *strings.Builder, stage oed.StageResult, problem *oed.Problem) {
 	for i := range min(len(stage.Data), fewListed) {
-		fmt.Fprintf(b, "  Measured at %s\n", measurement(&stage, i))
+		fmt.Fprintf(b, "  Measured at %s\n", measurement(&stage, i, problem))
 	}
 	if more := len(stage.Data) - fewListed; more > 0 {
 		fmt.Fprintf(b, "  and in %s\n", count(more, "more experiment"))
@@ -24,24 +24,28 @@ func writeMeasured(b *strings.Builder, stage oed.StageResult) {
 	if p == nil {
 		return
 	}
-	var known []string
-	for i, mean := range p.Mean[:min(len(p.Mean), fewListed)] {
-		sd := p.SD[i].Value
+	var known, targets []string
+	for _, o := range stage.Targets {
+		targets = append(targets, o.Name)
+	}
+	for _, i := range wording.Listed(p.Mean, fewListed, targets) {
+		mean, sd := p.Mean[i], p.SD[i].Value
 		known = append(known, fmt.Sprintf("%s = %s ± %s", mean.Name, within(mean.Value, sd, 2), within(sd, sd, 2)))
 	}
 	if more := len(p.Mean) - fewListed; more > 0 {
 		known = append(known, fmt.Sprintf("and %d more", more))
 	}
 	fmt.Fprintf(b, "  Posterior: %s (%.3g nats from the prior)\n", strings.Join(known, ", "), p.KL)
+	writeProbabilities(b, "  ", p)
 }
 
 // measurement returns the settings and the observations of a stage's experiment.
-func measurement(stage *oed.StageResult, i int) string {
+func measurement(stage *oed.StageResult, i int, problem *oed.Problem) string {
 	at := stage.Design
 	if stage.MeasuredAt != nil {
 		at = stage.MeasuredAt
 	}
-	return settings(at[i]) + ": " + settings(stage.Data[i])
+	return settings(at[i]) + ": " + wording.Readings(problem, stage.Data[i])
 }
 
 // lastPosterior returns nil if there is none.
@@ -56,7 +60,7 @@ func lastPosterior(r *oed.Result) *oed.Posterior {
 
 // writeFit writes a posterior's evidence and the rows that it sets aside, with their numbers if the
 // stages hold them.
-func writeFit(b *strings.Builder, p *oed.Posterior, stages []oed.StageResult) {
+func writeFit(b *strings.Builder, p *oed.Posterior, stages []oed.StageResult, problem *oed.Problem) {
 	if p.LogEvidence != nil {
 		fmt.Fprintf(b, "Log evidence: %.2f\n", *p.LogEvidence)
 	}
@@ -68,7 +72,7 @@ func writeFit(b *strings.Builder, p *oed.Posterior, stages []oed.StageResult) {
 		case r.Stage == 0:
 			fmt.Fprintf(b, "  row %d of the job's data\n", r.Row)
 		case r.Stage <= len(stages):
-			fmt.Fprintf(b, "  stage %d, row %d, at %s\n", r.Stage, r.Row, measurement(&stages[r.Stage-1], r.Row-1))
+			fmt.Fprintf(b, "  stage %d, row %d, at %s\n", r.Stage, r.Row, measurement(&stages[r.Stage-1], r.Row-1, problem))
 		default:
 			fmt.Fprintf(b, "  stage %d, row %d\n", r.Stage, r.Row)
 		}

@@ -32,8 +32,9 @@ func Inference(in *oed.Inference) string {
 	case n > 1:
 		writeTable(&b, triangle(p))
 	}
+	writeProbabilities(&b, "", &p)
 	fmt.Fprintf(&b, "Divergence from the prior: %.4g nats\n", p.KL)
-	writeFit(&b, &p, nil)
+	writeFit(&b, &p, nil, nil)
 	fmt.Fprintf(&b, "Map: Hellinger distance %.2g, effective sample size %.0f%%\n", p.Hellinger, 100*p.ESS)
 	if in.Acceptance != nil {
 		fmt.Fprintf(&b, "Metropolis sampler: accepted %.0f%% of its proposals\n", *in.Acceptance*100)
@@ -61,8 +62,8 @@ func quantileCells(sd float64, quantiles ...float64) (cells []string) {
 // triangle returns the correlations below the diagonal.
 func triangle(p oed.Posterior) [][]string {
 	rows := [][]string{{"correlation"}}
-	for i := 1; i < len(p.Mean); i++ {
-		row := make([]string, len(p.Mean))
+	for i := 1; i < len(p.Correlation); i++ {
+		row := make([]string, len(p.Correlation))
 		rows[0], row[0] = append(rows[0], p.Mean[i-1].Name), p.Mean[i].Name
 		for j, r := range p.Correlation[i][:i] {
 			row[j+1] = fmt.Sprintf("%.2f", r)

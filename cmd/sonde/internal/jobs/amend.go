@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/sonde-oed/sonde/cmd/sonde/internal/console/wording"
+	"github.com/sonde-oed/sonde/internal/jobfile"
 	"github.com/sonde-oed/sonde/internal/store"
 	"github.com/sonde-oed/sonde/pkg/nearest"
 	"github.com/sonde-oed/sonde/pkg/oed"
@@ -17,8 +18,23 @@ type Amendment struct {
 	oed.Row
 	// Withdraw makes all of the row's observations missing.
 	Withdraw bool
-	// Values replace design variables or observations.
-	Values oed.Values
+	// Values replace design variables, observations or sds, and Censored observations.
+	Values   oed.Values
+	Censored []CensoredValue
+}
+
+// A CensoredValue is a reading of an observation as it was typed, such as <0.1.
+type CensoredValue struct{ Name, Text string }
+
+// Names lists what the amendment replaces.
+func (a Amendment) Names() (names []string) {
+	for _, v := range a.Values {
+		names = append(names, v.Name)
+	}
+	for _, v := range a.Censored {
+		names = append(names, v.Name)
+	}
+	return names
 }
 
 // Amend changes a row of a measured stage, and keeps what the row said before. The change is durable when
@@ -53,7 +69,7 @@ func (c *Coordinator) Amend(ctx context.Context, job Job, record store.Record, a
 	if err := record.Remove(ctx, ResultFile); err != nil {
 		return err
 	}
-	rows[a.Row.Row-1] = measurement{now, old.versions()}
+	rows[a.Row.Row-1] = measurement{now, old.versions(), old.source}
 	if err := writeMeasured(ctx, record, p, a.Stage, rows); err != nil {
 		return err
 	}
@@ -85,13 +101,20 @@ func (a Amendment) apply(p *oed.Problem, old oed.Experiment) (oed.Experiment, er
 			e.Data[o] = math.NaN()
 		}
 	}
-	for _, v := range a.Values {
-		j := slices.Index(names, v.Name)
-		if j < 0 {
-			return e, refusal(fmt.Sprintf("the job has no design variable or observation %q; %s",
-				v.Name, nearest.Cure(v.Name, names)))
+	for _, name := range a.Names() {
+		if !slices.Contains(names, name) {
+			return e, refusal(fmt.Sprintf("the job has no design variable or observation %q; %s", name, nearest.Cure(name, names)))
 		}
-		values[j] = v.Value
+	}
+	for _, v := range a.Values {
+		values[slices.Index(names, v.Name)] = v.Value
+	}
+	for _, v := range a.Censored {
+		limit, err := jobfile.ReadCensored(v.Text, v.Name, p)
+		if err != nil {
+			return e, refusal(fmt.Sprintf("the row cannot be amended so: %s: %v", v.Name, err))
+		}
+		values[slices.Index(names, v.Name)] = limit
 	}
 	if err := p.ValidateExperiment(e); err != nil {
 		return e, refusal("the row cannot be amended so: " + err.Error())
@@ -101,10 +124,10 @@ func (a Amendment) apply(p *oed.Problem, old oed.Experiment) (oed.Experiment, er
 
 func describeRow(p *oed.Problem, e oed.Experiment) string {
 	design := wording.Values(valuesOf(p.DesignNames(), e.Design))
-	if !hasData(e) {
+	if !hasData(withoutSDs(p, e)) {
 		return "withdrawn (at " + design + ")"
 	}
-	return wording.Values(valuesOf(p.ObservationNames(), e.Data)) + " at " + design
+	return wording.Readings(p, valuesOf(p.DataNames(), e.Data)) + " at " + design
 }
 
 // identical reports whether two experiments agree to the last digit, and lack the same observations.

@@ -46,7 +46,7 @@ func (c *Coordinator) Infer(ctx context.Context, job Job, record store.Record, s
 	ctx = context.WithoutCancel(ctx)
 	return inference, cmp.Or(
 		exportFailures(ctx, record, &study.Problem, found.Failures),
-		exportSamples(ctx, record, study.ParameterNames(), found.Samples),
+		exportSamples(ctx, record, study.PosteriorNames(), found.Samples),
 		Export(ctx, record, "posterior.json", inference))
 }
 

@@ -90,12 +90,12 @@ func (s *Service) work(ctx context.Context, id string, t jobEntry, writer *queue
 	case err == nil && outcome.Rehearsal != nil:
 		t = t.in(Done)
 		t.Runs = outcome.Rehearsal.Runs // a coordinator of the first release drops it from the entry
-		fmt.Fprint(lineWriter(log), console.Rehearsal(outcome.Rehearsal))
+		fmt.Fprint(lineWriter(log), outcome.Plain())
 		log(string(t.State))
 	case err == nil:
 		t = t.in(State(outcome.Result.State))
 		t.Stage = len(outcome.Stages)
-		fmt.Fprint(lineWriter(log), console.Result(outcome.Result))
+		fmt.Fprint(lineWriter(log), outcome.Plain())
 		if t.State == Waiting {
 			log(fmt.Sprint("waiting for the measurements of stage ", t.Stage))
 		} else {
@@ -143,13 +143,13 @@ func (c *Coordinator) runHeld(ctx context.Context, writer *queue.FencedWriter) (
 		if err != nil {
 			return nil, err
 		}
-		return &Outcome{Rehearsal: &rehearsal.Rehearsal}, nil
+		return &Outcome{Rehearsal: &rehearsal.Rehearsal, study: job.Study}, nil
 	}
 	result, err := c.Run(ctx, job, writer)
 	if err != nil {
 		return nil, err
 	}
-	return &Outcome{Result: &result.Result}, nil
+	return &Outcome{Result: &result.Result, study: job.Study}, nil
 }
 
 // A lineWriter is an io.Writer for those who write whole lines.

@@ -58,7 +58,7 @@ func BenchmarkManyRows(b *testing.B) {
 			must(b, Export(ctx, record, ResultFile, &Result{Result: oed.Result{State: oed.Done, Stages: []oed.StageResult{stage}}}))
 			result, err := readResult(ctx, record)
 			must(b, err)
-			console.Result(&result.Result)
+			console.Result(&result.Result, &job.Study.Problem)
 		})
 	}
 }

@@ -20,6 +20,9 @@ type measurement struct {
 	oed.Experiment
 	// was holds what the row said before each amendment, the original first.
 	was []oed.Experiment
+	// source is the name of the file that brought it. Only the first row of a stage has it, and only
+	// in a job whose readings can tie.
+	source string
 }
 
 // versions returns all that the row has said, in order.

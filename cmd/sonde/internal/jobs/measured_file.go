@@ -25,6 +25,7 @@ type storedExperiment struct {
 	Design oed.Values         `json:"design"`
 	Data   oed.Values         `json:"data"`
 	Was    []storedExperiment `json:"was,omitempty"`
+	Source string             `json:"source,omitempty"`
 }
 
 func valuesOf(names []string, x []float64) oed.Values {
@@ -40,13 +41,14 @@ func (e storedExperiment) experiment() oed.Experiment {
 }
 
 func encodeMeasured(p *oed.Problem, rows []measurement) ([]byte, error) {
-	design, observations := p.DesignNames(), p.ObservationNames()
+	design, data := p.DesignNames(), p.DataNames()
 	stored := func(e oed.Experiment) storedExperiment {
-		return storedExperiment{Design: valuesOf(design, e.Design), Data: valuesOf(observations, e.Data)}
+		return storedExperiment{Design: valuesOf(design, e.Design), Data: valuesOf(data, e.Data)}
 	}
 	list := make([]storedExperiment, len(rows))
 	for i, m := range rows {
 		list[i] = stored(m.Experiment)
+		list[i].Source = m.source
 		for _, e := range m.was {
 			list[i].Was = append(list[i].Was, stored(e))
 		}
@@ -78,7 +80,7 @@ func decodeMeasured(text []byte) ([]measurement, error) {
 	}
 	var rows []measurement
 	for _, e := range list {
-		m := measurement{Experiment: e.experiment()}
+		m := measurement{Experiment: e.experiment(), source: e.Source}
 		for _, old := range e.Was {
 			m.was = append(m.was, old.experiment())
 		}

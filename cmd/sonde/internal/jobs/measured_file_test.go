@@ -19,7 +19,7 @@ func TestFormsOfMeasurements(t *testing.T) {
 	p := &oed.Problem{Design: []oed.Variable{{Name: "x"}}, Observations: []oed.Observation{{Name: "u"}}}
 	original := oed.Experiment{Design: []float64{1.5}, Data: []float64{-999}}
 	withdrawn := oed.Experiment{Design: []float64{1.5}, Data: []float64{math.NaN()}}
-	for text, row := range map[string]measurement{plain: {original, nil}, amended: {withdrawn, []oed.Experiment{original}}} {
+	for text, row := range map[string]measurement{plain: {Experiment: original}, amended: {Experiment: withdrawn, was: []oed.Experiment{original}}} {
 		if got, err := encodeMeasured(p, []measurement{row}); err != nil || string(got) != text {
 			t.Errorf("wrote %s, %v; want %s", got, err, text)
 		}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"path/filepath"
 	"slices"
 
 	"github.com/sonde-oed/sonde/cmd/sonde/internal/console/wording"
@@ -27,55 +28,92 @@ func (c *Coordinator) Observe(ctx context.Context, job Job, record store.Record,
 	if study.Truth != nil {
 		return refusal("this job simulates its measurements from truth, and takes no others; run it without truth, in another folder")
 	}
+	p := &study.Problem
 	study.Measured = [][]oed.Experiment{experiments}
-	if !slices.ContainsFunc(experiments, hasData) {
-		return refusal(fmt.Sprintf("%s holds no measurement; fill in the columns %v, and save the file", source, study.ObservationNames()))
-	}
 	if err := study.Validate(); err != nil {
 		return fmt.Errorf("%s: %w", source, err)
+	}
+	d := delivery{problem: p, source: source, rows: allWithoutSDs(p, experiments)}
+	if !slices.ContainsFunc(d.rows, hasData) {
+		return refusal(fmt.Sprintf("%s holds no measurement; fill in the columns %v, and save the file", source, study.ObservationNames()))
 	}
 	measured, err := c.readMeasured(ctx, job, record)
 	if err != nil {
 		return err
 	}
-	// A log that still has a row's typing error must not bring it back.
-	earlier := slices.Clone(study.Data)
-	for _, m := range slices.Concat(measured...) {
-		earlier = append(earlier, m.versions()...)
+	d.stages, d.open = stagesWithoutSDs(&study, measured), leading(measured)+1
+	if canTie(p) {
+		result, err := readResult(ctx, record)
+		if err != nil {
+			return err
+		}
+		if result != nil && len(result.Stages) >= d.open {
+			d.plan = result.Stages[d.open-1].Design
+		}
 	}
-	experiments, roundings := restoreDigits(experiments, earlier)
-	if len(roundings) > 0 && roundings[0].sure {
-		c.Log(roundings[0].note(source, &study.Problem))
+	rows, repeats, err := c.sift(d, experiments, measured)
+	if rows == nil {
+		return err
 	}
-	doubtful := slices.IndexFunc(roundings, func(r rounding) bool { return !r.sure })
-	fresh, repeats := withoutRepeats(experiments, earlier)
-	stage := leading(measured) + 1
-	switch edited := findEdit(source, experiments, fresh, measured); {
-	case !slices.ContainsFunc(fresh, hasData):
-		c.Log(source + " holds nothing new, and is not counted again. If a new experiment gave the very same numbers, list both in one file")
-		return nil
-	case edited != nil:
-		return refusal(fmt.Sprintf("%s changes measurements that stage %d has taken; to correct the first, "+
-			"give sonde amend the job and %s; if they are new experiments, give the file another name",
-			source, edited.Stage, edited.flags(&study.Problem)))
-	case doubtful >= 0:
-		return roundings[doubtful].question(source, &study.Problem)
-	case stage > len(measured):
-		return refusal(fmt.Sprintf("%s holds new measurements, but every stage of this job is measured; "+
-			"start a job from all of them with --set data=FILE, or give this one another stage: sonde retry %s --set stages=%d", source, wording.ShellPath(cmp.Or(c.Place, "DIR")), stage))
-	}
-	rows := make([]measurement, len(fresh))
-	for i, e := range fresh {
-		rows[i].Experiment = e
-	}
-	if err := writeMeasured(ctx, record, &study.Problem, stage, rows); err != nil {
+	if err := writeMeasured(ctx, record, p, d.open, rows); err != nil {
 		return err
 	}
 	if repeats > 0 {
-		c.Log(fmt.Sprintf("%s repeats earlier measurements in %d of its %d rows; only the new ones count", source, repeats, len(experiments)))
+		c.Log(fmt.Sprintf("%s repeats earlier measurements in %d of its %d rows; only the new ones count%s",
+			source, repeats, len(experiments), d.tieCure()))
+	} else if k := d.twinStage(); k > 0 && !isSheet(source, d.open) {
+		c.Log(fmt.Sprintf("warning: %s has the very readings of stage %d, and they count as replicates; "+
+			"if they are the same experiments, withdraw them with sonde amend --stage %d", source, k, d.open))
 	}
-	c.Log(fmt.Sprintf("stored %s as the measurements of stage %d", source, stage))
+	c.Log(fmt.Sprintf("stored %s as the measurements of stage %d", source, d.open))
 	return nil
+}
+
+// sift returns the rows to store, if there are any, and the number that repeat earlier ones. The given
+// experiments are the delivery's, with their sds.
+func (c *Coordinator) sift(d delivery, given []oed.Experiment, measured [][]measurement) ([]measurement, int, error) {
+	p, source, earlier := d.problem, d.source, d.repeatable()
+	experiments, roundings := restoreDigits(d.rows, earlier)
+	if len(roundings) > 0 && roundings[0].sure {
+		c.Log(roundings[0].note(source, p))
+	}
+	doubtful := slices.IndexFunc(roundings, func(r rounding) bool { return !r.sure })
+	fresh, places, repeats := withoutRepeats(experiments, earlier)
+	withSDs := func(e oed.Experiment, i int) oed.Experiment {
+		data := slices.Concat(e.Data, given[i].Data[len(e.Data):], missing(len(p.DataNames())-len(given[i].Data)))
+		return oed.Experiment{Design: e.Design, Data: data}
+	}
+	var repeated []oed.Experiment
+	for _, i := range repeats {
+		repeated = append(repeated, withSDs(experiments[i], i))
+	}
+	edited, anyNew := findNewSD(p, repeated, measured), slices.ContainsFunc(fresh, hasData)
+	if edited == nil && anyNew {
+		edited = findEdit(source, experiments, fresh, d.stages[1:])
+	}
+	switch {
+	case edited != nil:
+		return nil, 0, refusal(fmt.Sprintf("%s changes measurements that stage %d has taken; to correct the first, "+
+			"give sonde amend the job and %s; if they are new experiments, give the file another name",
+			source, edited.Stage, edited.flags(p)))
+	case !anyNew:
+		c.Log(source + " holds nothing new, and is not counted again" +
+			cmp.Or(d.tieCure(), ". If a new experiment gave the very same numbers, list both in one file"))
+		return nil, 0, nil
+	case doubtful >= 0:
+		return nil, 0, roundings[doubtful].question(source, p)
+	case d.open > len(measured):
+		return nil, 0, refusal(fmt.Sprintf("%s holds new measurements, but every stage of this job is measured; "+
+			"start a job from all of them with --set data=FILE, or give this one another stage: sonde retry %s --set stages=%d",
+			source, wording.ShellPath(cmp.Or(c.Place, "DIR")), d.open))
+	}
+	rows := make([]measurement, len(fresh))
+	for k, e := range fresh {
+		if rows[k].Experiment = withSDs(e, places[k]); k == 0 && canTie(p) {
+			rows[k].source = filepath.Base(source)
+		}
+	}
+	return rows, len(repeats), nil
 }
 
 // An editedRow is a measured row that has come back changed.

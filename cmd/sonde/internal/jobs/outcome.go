@@ -4,6 +4,8 @@ import (
 	"context"
 	"encoding/json"
 
+	"github.com/sonde-oed/sonde/cmd/sonde/internal/console"
+	"github.com/sonde-oed/sonde/cmd/sonde/internal/console/wording"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
@@ -18,6 +20,27 @@ type Outcome struct {
 	*oed.Result
 	// Rehearsal takes its place once a rehearsal is done.
 	Rehearsal *oed.Rehearsal `json:"-"`
+	// study is that of either, if it could be read.
+	study *oed.Study
+}
+
+// Plain returns the result or the rehearsal in words, or "" if there is neither.
+func (o *Outcome) Plain() string {
+	var (
+		problem *oed.Problem
+		targets []string
+	)
+	if o.study != nil {
+		problem, targets = &o.study.Problem, wording.TargetNames(o.study)
+	}
+	var plain string
+	if o.Rehearsal != nil {
+		plain = console.Rehearsal(o.Rehearsal, targets)
+	}
+	if o.Result != nil {
+		plain += console.Result(o.Result, problem)
+	}
+	return plain
 }
 
 // MarshalJSON gives an outcome the keys of its result or of its rehearsal, which have some in common.
@@ -44,6 +67,10 @@ func (c *Cluster) Outcome(ctx context.Context, id string) (*Outcome, error) {
 	o := &Outcome{ID: id, Name: t.Name, State: t.State, Error: t.Error}
 	if t.State.Active() {
 		return o, nil
+	}
+	if file, err := currentJob(ctx, c.catalogue.Record(e), quiet); err == nil { // it only improves the wording
+		o.study = &file.Study
+		defer JobOf(file).Close()
 	}
 	if t.State == Done {
 		rehearsal, err := readRehearsal(ctx, c.catalogue.Record(e))

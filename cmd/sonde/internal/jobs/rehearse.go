@@ -71,7 +71,7 @@ func (c *Coordinator) Rehearse(ctx context.Context, job Job, record store.Record
 }
 
 func rehearsedExperiments(p *oed.Problem, r *oed.Rehearsal) *table.Table {
-	names := slices.Concat(p.ParameterNames(), columnNames(p))
+	names := slices.Concat(p.ParameterNames(), p.DesignNames(), p.ObservationNames())
 	counters := []string{"run", "stage"}
 	for i := range counters {
 		for slices.Contains(names, counters[i]) { // the job's own names come first

@@ -55,19 +55,19 @@ func withoutCells(data, old []float64) []float64 {
 	return data
 }
 
-// withoutRepeats returns what experiments add to the earlier ones, and how many of them repeat
-// something. A row that fills an earlier row's empty cells keeps only those.
-func withoutRepeats(experiments, earlier []oed.Experiment) (fresh []oed.Experiment, repeats int) {
+// withoutRepeats returns what experiments add to the earlier ones, and the places of those and of
+// the ones that repeat something. A row that fills an earlier row's empty cells keeps only those.
+func withoutRepeats(experiments, earlier []oed.Experiment) (fresh []oed.Experiment, places, repeats []int) {
 	rest, repeated := cancelRepeats(experiments, earlier)
 	for i, e := range rest {
 		if repeated[i] {
-			repeats++
+			repeats = append(repeats, i)
 		}
 		if !repeated[i] || hasData(e) {
-			fresh = append(fresh, e)
+			fresh, places = append(fresh, e), append(places, i)
 		}
 	}
-	return fresh, repeats
+	return fresh, places, repeats
 }
 
 func sameNumbers(a, b []float64) bool { return slices.EqualFunc(a, b, sameNumber) }

@@ -31,7 +31,7 @@ func TestWithoutRepeats(t *testing.T) {
 		"close but not rounded":   {rows{{1, 1000000.1, 3}}, rows{{1, 1000000.2, 3}}, rows{{1, 1000000.2, 3}}},
 		"too short for rounding":  {rows{{1, 0.4123, 3}}, rows{{1, 0.41, 3}}, rows{{1, 0.41, 3}}},
 	} {
-		if got, _ := withoutRepeats(list(c.given), list(c.earlier)); fmt.Sprint(got) != fmt.Sprint(list(c.want)) {
+		if got, _, _ := withoutRepeats(list(c.given), list(c.earlier)); fmt.Sprint(got) != fmt.Sprint(list(c.want)) {
 			t.Errorf("%s: %v, want %v", why, got, c.want)
 		}
 	}
@@ -53,9 +53,9 @@ var observationsOfLogs = map[string]func(i int) float64{
 func TestALongLogAddsOnlyItsEnd(t *testing.T) {
 	for name, y := range observationsOfLogs {
 		log := longLog(20_003, y)
-		fresh, repeats := withoutRepeats(log, log[:20_000])
-		if repeats != 20_000 || fmt.Sprint(fresh) != fmt.Sprint(log[20_000:]) {
-			t.Errorf("%s: %d repeats, and %d new rows", name, repeats, len(fresh))
+		fresh, _, repeats := withoutRepeats(log, log[:20_000])
+		if len(repeats) != 20_000 || fmt.Sprint(fresh) != fmt.Sprint(log[20_000:]) {
+			t.Errorf("%s: %d repeats, and %d new rows", name, len(repeats), len(fresh))
 		}
 	}
 }

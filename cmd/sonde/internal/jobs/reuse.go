@@ -143,13 +143,15 @@ func checkSameModel(ctx context.Context, job Job, record store.Record) error {
 	return nil
 }
 
-// fitsNoise reports whether a solve is positive wherever the noise is in the logarithm.
+// fitsNoise reports whether a solve is what each noise needs: positive under a logarithm, a probability, or
+// a mean count.
 func fitsNoise(p *oed.Problem, s solve) bool {
 	if snapshot := s.designs == nil && len(s.row) == len(p.Parameters); snapshot {
 		return true
 	}
 	for j, y := range s.answer {
-		if p.Observations[j%len(p.Observations)].Noise.Log && y <= 0 {
+		n := p.Observations[j%len(p.Observations)].Noise
+		if n.Log && y <= 0 || n.Family.IsCount() && y < 0 || n.Family == oed.Binomial && y > 1 {
 			return false
 		}
 	}

@@ -41,7 +41,7 @@ func TestRoundedRows(t *testing.T) {
 		"rounded to a new power": {rows{{9.999962, 6.125, none}}, rows{{10, 6.125, none}}, nil, false},
 	} {
 		restored, found := restoreDigits(list(c.given), list(c.earlier))
-		fresh, _ := withoutRepeats(restored, list(c.earlier))
+		fresh, _, _ := withoutRepeats(restored, list(c.earlier))
 		if asks := len(found) > 0 && !found[len(found)-1].sure; asks != c.asks || fmt.Sprint(fresh) != fmt.Sprint(list(c.fresh)) {
 			t.Errorf("%s: %v are new, and asks is %v", why, fresh, asks)
 		}

@@ -10,12 +10,12 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
-// cells returns an experiment's design and then its observations.
+// cells returns an experiment's design and then its data.
 func cells(e oed.Experiment) []float64 { return slices.Concat(e.Design, e.Data) }
 
 // columnNames returns the names of those cells.
 func columnNames(p *oed.Problem) []string {
-	return slices.Concat(p.DesignNames(), p.ObservationNames())
+	return slices.Concat(p.DesignNames(), p.DataNames())
 }
 
 // A rowIndex finds the few experiments that may have the same numbers as another, up to rounding, so that

@@ -44,7 +44,7 @@ func exportSheet(ctx context.Context, record store.Record, p *oed.Problem, r, be
 	design := r.Stages[stage-1].Design
 	t := table.New(columnNames(p)...)
 	for _, settings := range design {
-		t.Add(settings.Floats(), make([]string, len(p.Observations))...)
+		t.Add(settings.Floats(), make([]string, len(p.DataNames()))...)
 	}
 	old, err := record.Raw(ctx, name)
 	if store.Lost(err) {

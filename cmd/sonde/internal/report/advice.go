@@ -39,14 +39,14 @@ func advise(job Job) (a advice) {
 		a.Sentences = append(a.Sentences, fmt.Sprintf("Nothing is left to measure. In all, the data gave %.3g nats of information about the parameters.", last.Posterior.KL))
 		if job.Study.Truth != nil {
 			a.Sentences = append(a.Sentences, "The measurements were simulated from the job's truth. Only the first design does not rest on them, so a real campaign starts with "+
-				designText(r.Stages[0].Design)+". "+scoreText(r.Stages[0].Score))
+				designText(r.Stages[0].Design)+". "+scoreText(job.Study, r.Stages[0].Score))
 		}
 		return a
 	}
 	if a.Headline = "Measure next at"; planned > 1 {
 		a.Headline = fmt.Sprintf("Measure next, for stage %d of %d, at", n, planned)
 	}
-	a.addDesign(last)
+	a.addDesign(job.Study, last)
 	if last.Survey != nil {
 		a.Sentences = append(a.Sentences, survey{StageResult: last}.comparison())
 	}
@@ -63,9 +63,9 @@ func advise(job Job) (a advice) {
 }
 
 // addDesign adds a stage's experiments, their score and their windows.
-func (a *advice) addDesign(stage *oed.StageResult) {
+func (a *advice) addDesign(study *oed.Study, stage *oed.StageResult) {
 	d := wording.NewDesign(stage.Design, stage.Windows)
-	a.Sentences = append(a.Sentences, scoreText(stage.Score)+priceText(stage.Price))
+	a.Sentences = append(a.Sentences, scoreText(study, stage.Score)+priceText(stage.Price))
 	switch {
 	case d.Tabular() && d.HasWindows() && len(d[0].Settings) > mostWithWindows:
 		a.Table = new(designGrid(d, wording.Setting.Number))
@@ -95,10 +95,14 @@ func priceText(price *float64) string {
 	return " The price is " + wording.Price(*price) + "."
 }
 
-func scoreText(s oed.Score) string {
-	said := fmt.Sprintf("The expected information gain is %.4g nats", s.Value)
+func scoreText(study *oed.Study, s oed.Score) string {
+	about, variances := "", "The parameters' variances"
+	if len(study.Targets) > 0 {
+		about, variances = " about "+wording.Names(wording.TargetNames(study)), "The targets' variances"
+	}
+	said := fmt.Sprintf("The expected information gain%s is %.4g nats", about, s.Value)
 	if s.Criterion == oed.A {
-		said = fmt.Sprintf("The parameters' variances are expected to fall to a sum of %.4g", s.Value)
+		said = fmt.Sprintf("%s are expected to fall to a sum of %.4g", variances, s.Value)
 	}
 	if s.Interval == nil {
 		return said + ". That comes from the map alone, and has no error bound."

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
+	"github.com/sonde-oed/sonde/internal/subset"
 	"github.com/sonde-oed/sonde/internal/table"
 )
 
@@ -42,13 +43,24 @@ func fieldVariance(a aquifer, samples *mat.Dense) []float64 {
 	return variance
 }
 
-func (b belief) fieldFigure(a aquifer) *figure {
+// fieldFigure returns nil unless the model is an aquifer.
+func (b belief) fieldFigure() *figure {
+	model, modes := subset.Unwrap(b.study.Model)
+	a, ok := model.(aquifer)
+	if !ok {
+		return nil
+	}
+	if modes == nil {
+		for j := range b.study.Parameters {
+			modes = append(modes, j)
+		}
+	}
 	names := []string{"x", "y", "mean", "variance"}
 	titles := []string{"Posterior mean of log κ", "Posterior variance of log κ", "True log κ"}
-	fields := [][]float64{a.Field(b.Mean.Floats(), fieldNodes), fieldVariance(a, b.Samples)}
+	fields := [][]float64{a.Field(subset.Pick(b.Mean.Floats(), modes), fieldNodes), fieldVariance(a, subset.Columns(b.Samples, modes))}
 	values := spanOf(fields[0])
 	if b.study.Truth != nil {
-		names, fields = append(names, "truth"), append(fields, a.Field(b.study.Truth, fieldNodes))
+		names, fields = append(names, "truth"), append(fields, a.Field(subset.Pick(b.study.Truth, modes), fieldNodes))
 		values = spanOf(fields[0], fields[2])
 	}
 	f := &figure{

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sonde-oed/sonde/cmd/sonde/internal/console/wording"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
@@ -20,11 +21,21 @@ type fit struct {
 	*oed.Posterior
 	study *oed.Study
 	rows  []measuredRow
+	// sdPlaces holds the place in a row's data of each observation's own sd, or -1.
+	sdPlaces []int
 }
 
 // newFit returns nil if there is no posterior.
 func newFit(study *oed.Study, r *oed.Result) *fit {
 	f := &fit{Posterior: r.Start, study: study}
+	names := study.DataNames()
+	for _, o := range study.Observations {
+		place := -1
+		if o.Noise.SDColumn != "" {
+			place = slices.Index(names, o.Noise.SDColumn)
+		}
+		f.sdPlaces = append(f.sdPlaces, place)
+	}
 	for i, e := range study.Data {
 		f.rows = append(f.rows, measuredRow{Experiment: e, place: oed.Row{Row: i + 1}})
 	}
@@ -73,10 +84,11 @@ func (f *fit) predicts() bool {
 	return rows == len(f.rows) && columns == 3*len(f.study.Observations)
 }
 
-// predicted returns the median of row i's observation o, and its 95% interval.
+// predicted returns the median of row i's observation o, and its 95% interval. For a binomial they are
+// those of the expected count, and so compare with the datum.
 func (f *fit) predicted(i, o int) (low, median, high float64) {
-	q := f.Predictions.RawRowView(i)[3*o:]
-	return q[0], q[1], q[2]
+	q, n := f.Predictions.RawRowView(i)[3*o:], f.trials(i, o)
+	return n * q[0], n * q[1], n * q[2]
 }
 
 // section returns nil if the posterior says nothing of how it fits, as in a result of the first release.
@@ -115,10 +127,11 @@ func (f *fit) setAsideGrid() grid {
 		for k, v := range f.study.Design {
 			at = append(at, oed.Value{Name: v.Name, Value: f.rows[i].Design[k]})
 		}
+		names := f.study.DataNames()
 		for o, x := range f.rows[i].Data {
-			name := f.study.Observations[o].Name
+			name := names[o]
 			data = append(data, oed.Value{Name: name, Value: x})
-			if f.predicts() && !math.IsNaN(x) {
+			if f.predicts() && o < len(f.study.Observations) && !math.IsNaN(x) {
 				_, median, _ := f.predicted(i, o)
 				medians = append(medians, oed.Value{Name: name, Value: median})
 			}
@@ -127,7 +140,7 @@ func (f *fit) setAsideGrid() grid {
 		if place.Stage == 0 {
 			stage = "the job's data"
 		}
-		g.add(stage, fmt.Sprint(place.Row), settings(at), settings(data), settings(medians))
+		g.add(stage, fmt.Sprint(place.Row), settings(at), unbroken(wording.Readings(&f.study.Problem, data)), settings(medians))
 	}
 	if len(f.SetAside) > mostRows {
 		g.Note += fmt.Sprintf(" The first %d of %d are shown; result.json lists all.", mostRows, len(f.SetAside))

@@ -11,7 +11,9 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
+	"github.com/sonde-oed/sonde/cmd/sonde/internal/console/wording"
 	"github.com/sonde-oed/sonde/internal/table"
+	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
 const (
@@ -38,7 +40,11 @@ func (f *fit) shownObservations() (shown []int) {
 		var measured bool
 		for i, r := range f.rows {
 			low, median, high := f.predicted(i, o)
-			if gap := math.Abs(r.Data[o]-median) / (high - low); gap > misfit[o] {
+			// A prediction beyond the limit fits a censored reading.
+			noise := f.study.Observations[o].Noise
+			_, found := wording.Censoring(noise, r.Data[o])
+			_, expected := wording.Censoring(noise, median)
+			if gap := math.Abs(found-expected) / (high - low); gap > misfit[o] {
 				misfit[o] = gap
 			}
 			measured = measured || !math.IsNaN(r.Data[o])
@@ -65,6 +71,14 @@ func (f *fit) soleVariable() (k int, ok bool) {
 func (f *fit) figure(shown []int) *figure {
 	columns := slices.Concat([]string{"stage", "row"}, f.study.DesignNames(),
 		[]string{"measured", "low", "median", "high", "observation", "set_aside"})
+	censors := f.anyNoise(shown, func(n oed.Noise) bool { return n.Limits != nil })
+	bringsSDs := f.anyNoise(shown, func(n oed.Noise) bool { return n.SDColumn != "" })
+	if censors {
+		columns = append(columns, "censored")
+	}
+	if bringsSDs {
+		columns = append(columns, "own_sd")
+	}
 	fig := &figure{
 		Name: "figure-predictions", Title: "The data against the predictions", numbers: table.New(columns...),
 		Caption: "The predictions are those of the last posterior, without noise, so measurements may scatter beyond them.",
@@ -77,7 +91,16 @@ func (f *fit) figure(shown []int) *figure {
 			low, median, high := f.predicted(i, o)
 			place := []float64{float64(r.place.Stage), float64(r.place.Row)}
 			numbers := slices.Concat(place, r.Design, []float64{r.Data[o], low, median, high})
-			fig.numbers.Add(numbers, f.study.Observations[o].Name, strconv.FormatBool(r.setAside))
+			texts := []string{f.study.Observations[o].Name, strconv.FormatBool(r.setAside)}
+			if side, _ := wording.Censoring(f.study.Observations[o].Noise, r.Data[o]); censors {
+				texts = append(texts, map[string]string{"<": "below", ">": "above"}[side])
+			}
+			if sd := f.ownSD(i, o); !math.IsNaN(sd) {
+				texts = append(texts, fmt.Sprint(sd))
+			} else if bringsSDs {
+				texts = append(texts, "")
+			}
+			fig.numbers.Add(numbers, texts...)
 		}
 	}
 	if _, ok := f.soleVariable(); !ok {
@@ -87,6 +110,16 @@ func (f *fit) figure(shown []int) *figure {
 		fig.Caption += fmt.Sprintf(" Of %d observations, the %d that fit worst are shown.", n, len(shown))
 	}
 	keys := []key{{"measured", dataSpot.draw}, lineKey("median", stroke(blue, 1.6)), bandKey("95% interval", paleBlue)}
+	if f.anyNoise(shown, func(n oed.Noise) bool { return n.Family == oed.Binomial }) {
+		fig.Caption += " A binomial count is drawn as a share of its trials, against the predicted probability."
+	}
+	if censors {
+		keys = append(keys, censoredKey)
+		fig.Caption += " A censored reading is drawn at its limit, and points to where it lies."
+	}
+	if bringsSDs {
+		keys = append(keys, lineKey("± the row's own sd", errorStroke))
+	}
 	if len(f.SetAside) > 0 {
 		keys = append(keys, key{"set aside", asideSpot.draw})
 		fig.Caption += " A row that is set aside far off the scale is drawn at the edge."
@@ -102,14 +135,23 @@ func (f *fit) figure(shown []int) *figure {
 }
 
 // A reading is one measurement of an observation and its prediction, at a place along a panel.
-type reading struct{ x, measured, low, median, high float64 }
+type reading struct {
+	x, measured, low, median, high float64
+	// censored is "<" or ">" if measured is a limit, and bar holds the ends of an error bar, or NaN.
+	censored string
+	bar      [2]float64
+}
 
 // readings returns those of observation o from left to right.
 func (f *fit) readings(o int) (used, aside []reading) {
 	k, byDesign := f.soleVariable()
 	for i, row := range f.rows {
-		r := reading{measured: row.Data[o]}
-		r.low, r.median, r.high = f.predicted(i, o)
+		var r reading
+		noise, trials := f.study.Observations[o].Noise, f.trials(i, o)
+		low, median, high := f.predicted(i, o)
+		r.low, r.median, r.high = low/trials, median/trials, high/trials
+		r.censored, r.measured = wording.Censoring(noise, row.Data[o]/trials)
+		r.bar = errorBar(noise, r.measured, f.ownSD(i, o))
 		r.x = r.median
 		if byDesign {
 			r.x = row.Design[k]
@@ -130,7 +172,7 @@ func (f *fit) readings(o int) (used, aside []reading) {
 func (f *fit) axes(o int, used, aside []reading) (x, y axis) {
 	var xs, ys, asideXs, asideYs []float64
 	for _, r := range used {
-		xs, ys = append(xs, r.x), append(ys, r.measured, r.low, r.high)
+		xs, ys = append(xs, r.x), append(ys, r.measured, r.low, r.high, r.bar[0], r.bar[1])
 	}
 	for _, r := range aside {
 		if len(used) == 0 {
@@ -139,6 +181,9 @@ func (f *fit) axes(o int, used, aside []reading) (x, y axis) {
 		asideXs, asideYs = append(asideXs, r.x), append(asideYs, r.measured, r.low, r.high)
 	}
 	observation := f.study.Observations[o]
+	if observation.Noise.Family == oed.Binomial {
+		observation.Name += " / trials"
+	}
 	y = newAxis(observation.Name, observation.Noise.Log, ys).stretchedTo(asideYs)
 	x = newAxis("Predicted "+observation.Name, observation.Noise.Log, xs)
 	if k, byDesign := f.soleVariable(); byDesign {
@@ -158,7 +203,9 @@ func (f *fit) panel(o int) *plot.Plot {
 	x.mark(&p.X, 5)
 	var xs, measured []float64
 	for _, r := range used {
-		xs, measured = append(xs, r.x), append(measured, r.measured)
+		if r.censored == "" {
+			xs, measured = append(xs, r.x), append(measured, r.measured)
+		}
 	}
 	if places := slices.CompactFunc(slices.Clone(used), sameX); len(places) > mostBars {
 		p.Add(cloud(xs, measured, paleInk, 1))
@@ -169,6 +216,7 @@ func (f *fit) panel(o int) *plot.Plot {
 		}
 		p.Add(cloud(xs, measured, ink, dataSpot.radius+1))
 	}
+	p.Add(annotations(used))
 	labels := 0
 	for _, r := range aside {
 		atX, atY := x.clamp(r.x), y.clamp(r.measured)

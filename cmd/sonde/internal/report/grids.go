@@ -63,13 +63,13 @@ func designGrid(d wording.Design, write func(wording.Setting) string) grid {
 	return gridOf("Design", rows)
 }
 
-func measuredGrid(s *oed.StageResult) grid {
+func measuredGrid(p *oed.Problem, s *oed.StageResult) grid {
 	g, at := grid{Title: "Measurements", Head: []string{"Row", "At", "Found"}}, measuredAt(s)
 	if s.MeasuredAt != nil {
 		g.Note = "These are not the settings that were advised."
 	}
 	for i, data := range s.Data[:min(len(s.Data), mostRows)] {
-		g.add(fmt.Sprint(i+1), settings(at[i]), settings(data))
+		g.add(fmt.Sprint(i+1), settings(at[i]), unbroken(wording.Readings(p, data)))
 	}
 	if len(s.Data) > mostRows {
 		g.Note += fmt.Sprintf(" The first %d of %d experiments are shown.", mostRows, len(s.Data))
@@ -84,9 +84,20 @@ func (b belief) grid() grid {
 		Note: fmt.Sprintf("The posterior's map is at Hellinger distance %.2g. Weights correct it, and leave %.0f%% of the sample effective.", b.Hellinger, 100*b.ESS) + b.leftOut(len(shown)),
 	}
 	for _, j := range shown {
-		sd := b.SD[j].Value
-		g.add(b.Mean[j].Name, within(b.Mean[j].Value, sd), short(sd), short(b.prior.sd[j]),
-			within(b.Quantiles.Q025[j].Value, sd)+" to "+within(b.Quantiles.Q975[j].Value, sd))
+		name, m := b.Mean[j].Name, summaryOf(b.Posterior, j)
+		spread := m.interval()
+		if probabilities := b.Probabilities[name]; probabilities != nil {
+			spread = wording.Probabilities(probabilities)
+		}
+		g.add(name, within(m.mean, m.sd), short(m.sd), short(b.prior.sd[j]), spread)
+	}
+	for j := len(b.prior.sd); j < min(len(b.Mean), len(b.prior.sd)+mostRows); j++ {
+		name, m, priorSD := b.Mean[j].Name, summaryOf(b.Posterior, j), ""
+		if sd, known := b.prior.targetSD[name]; known {
+			priorSD = short(sd)
+		}
+		g.Title = "Parameters and targets"
+		g.add(name, within(m.mean, m.sd), short(m.sd), priorSD, m.interval())
 	}
 	return g
 }

@@ -41,10 +41,10 @@ func newPage(job Job) *page {
 	var before *prior
 	measured := len(r.Stages) > 0 && r.Stages[0].Posterior != nil
 	if measured || r.Start != nil {
-		before = newPrior(job.Study)
+		before = newPrior(job.Study, r)
 	}
 	if measured {
-		p.Progress = progressFigure(r, before)
+		p.Progress = progressFigure(job.Study, r, before)
 	}
 	if len(r.Stages) > 1 {
 		p.Overview = overviewGrid(r.Stages)
@@ -64,18 +64,23 @@ func newPage(job Job) *page {
 			p.LeftOut = fmt.Sprintf("Only the first %d and the last %d stages are drawn below; result.json has the numbers of all %d.", firstStages, lastStages, n)
 			continue
 		}
-		p.Sections = append(p.Sections, stageSection(job.Study, k+1, &r.Stages[k], before))
+		p.Sections = append(p.Sections, stageSection(job.Study, r, k, before))
 	}
 	return p
 }
 
-func stageSection(study *oed.Study, number int, stage *oed.StageResult, before *prior) section {
+// stageSection describes the stage at place k of a result.
+func stageSection(study *oed.Study, r *oed.Result, k int, before *prior) section {
+	number, stage, known := k+1, &r.Stages[k], r.Start
+	if k > 0 {
+		known = r.Stages[k-1].Posterior
+	}
 	prefix := fmt.Sprintf("figure-stage-%d-", number)
 	design := wording.NewDesign(stage.Design, stage.Windows)
 	brief, whole := design.Brief()
 	s := section{
 		Title: fmt.Sprint("Stage ", number),
-		Notes: []string{"Design: " + unbroken(brief) + ". " + scoreText(stage.Score) + priceText(stage.Price)},
+		Notes: []string{"Design: " + unbroken(brief) + ". " + scoreText(study, stage.Score) + priceText(stage.Price)},
 	}
 	if !whole {
 		s.Tables = append(s.Tables, designGrid(design, wording.Setting.WithWindow))
@@ -91,9 +96,12 @@ func stageSection(study *oed.Study, number int, stage *oed.StageResult, before *
 	} else {
 		s.addSurvey(survey{stage, study, prefix})
 	}
+	if len(stage.Targets) > 0 {
+		s.addTargets(study, targetChanges(study, stage, known), prefix)
+	}
 	s.pairFigures()
 	if stage.Data != nil {
-		s.Tables = append(s.Tables, measuredGrid(stage))
+		s.Tables = append(s.Tables, measuredGrid(&study.Problem, stage))
 	}
 	if stage.Posterior == nil {
 		s.Notes = append(s.Notes, "This stage has no posterior yet.")
@@ -134,12 +142,12 @@ func (s *section) addBelief(b belief) {
 	if b.Samples == nil {
 		return
 	}
-	if a, ok := b.study.Model.(aquifer); ok {
-		s.Figures = append(s.Figures, b.fieldFigure(a))
+	if f := b.fieldFigure(); f != nil {
+		s.Figures = append(s.Figures, f)
 	}
 	s.Figures = append(s.Figures, b.marginalsFigure())
-	if len(b.Mean) > 1 {
-		s.Figures = append(s.Figures, b.cornerFigure())
+	if shown := b.inCorner(); len(shown) > 1 {
+		s.Figures = append(s.Figures, b.cornerFigure(shown))
 	}
 }
 

@@ -26,15 +26,31 @@ const (
 // A prior holds what every posterior is compared with.
 type prior struct {
 	sd []float64
+	// targetSD holds that of each target, but for a prediction that the result does not describe.
+	targetSD map[string]float64
 	// histogram returns that of a parameter.
 	histogram []func() histogram
 }
 
-func newPrior(study *oed.Study) *prior {
-	p, samples := &prior{}, study.PriorSamples(2048, study.Seed)
+func newPrior(study *oed.Study, r *oed.Result) *prior {
+	p, samples := &prior{targetSD: map[string]float64{}}, study.PriorSamples(2048, study.Seed)
 	for j := range study.Parameters {
 		p.sd = append(p.sd, stat.StdDev(mat.Col(nil, j, samples), nil))
 		p.histogram = append(p.histogram, sync.OnceValue(func() histogram { return newHistogram(samples, j) }))
+	}
+	for _, t := range study.Targets {
+		if value := targetFunction(study, t.Name); value != nil {
+			values := make([]float64, samples.RawMatrix().Rows)
+			for i := range values {
+				values[i] = value(samples.RawRowView(i))
+			}
+			p.targetSD[t.Name] = stat.StdDev(values, nil)
+		}
+	}
+	if r.Start == nil && len(r.Stages) > 0 {
+		for _, o := range r.Stages[0].Targets {
+			p.targetSD[o.Name] = o.SD
+		}
 	}
 	return p
 }
@@ -48,20 +64,29 @@ type belief struct {
 }
 
 // narrowed returns, in their order, the n parameters whose spread has shrunk most.
-func (b belief) narrowed(n int) []int {
-	order := make([]int, len(b.SD))
-	for j := range order {
-		order[j] = j
+func (b belief) narrowed(n int) []int { return b.narrowedAmong(n, func(int) bool { return true }) }
+
+// inCorner returns the parameters to draw in pairs, which must have a density.
+func (b belief) inCorner() []int {
+	return b.narrowedAmong(mostInCorner, func(j int) bool { return priorProbabilities(b.study, j) == nil })
+}
+
+func (b belief) narrowedAmong(n int, eligible func(j int) bool) []int {
+	var order []int
+	for j := range b.prior.sd {
+		if eligible(j) {
+			order = append(order, j)
+		}
 	}
 	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(b.SD[i].Value/b.prior.sd[i], b.SD[j].Value/b.prior.sd[j]) })
 	return slices.Sorted(slices.Values(order[:min(n, len(order))]))
 }
 
 func (b belief) leftOut(shown int) string {
-	if shown == len(b.SD) {
+	if shown == len(b.prior.sd) {
 		return ""
 	}
-	return fmt.Sprintf(" Of %d parameters, the %d that have narrowed most are shown.", len(b.SD), shown)
+	return fmt.Sprintf(" Of %d parameters, the %d that have narrowed most are shown.", len(b.prior.sd), shown)
 }
 
 // truth returns a parameter's true value, or NaN if the job has none.
@@ -125,9 +150,20 @@ func (b belief) marginalsFigure() *figure {
 	cols, width, height := tiling(len(shown))
 	var panels []*plot.Plot
 	for i, j := range shown {
+		if name, before := b.Mean[j].Name, priorProbabilities(b.study, j); before != nil {
+			p := barsPanel(name, b.truth(j), before, b.Probabilities[name])
+			p.Y.Label.Text = "Probability"
+			panels = append(panels, p)
+			for n, probabilities := range [][]float64{before, b.Probabilities[name]} {
+				for k, density := range probabilities { // in a bin of width 1
+					f.numbers.Add([]float64{float64(k) - 0.5, float64(k) + 0.5, density}, name, []string{"prior", "posterior"}[n])
+				}
+			}
+			continue
+		}
 		before, after := b.prior.histogram[j](), newHistogram(b.Samples, j)
 		p := b.marginal(j, after, spanOf([]float64{before.low, before.high, after.low, after.high, b.truth(j)}).padded(), before)
-		if i%cols == 0 {
+		if i%cols == 0 || priorProbabilities(b.study, shown[i-1]) != nil {
 			p.Y.Label.Text = "Density"
 		}
 		panels = append(panels, p)
@@ -190,8 +226,7 @@ func (b belief) cornerPanels(shown []int) []*plot.Plot {
 	return panels
 }
 
-func (b belief) cornerFigure() *figure {
-	shown := b.narrowed(mostInCorner)
+func (b belief) cornerFigure(shown []int) *figure {
 	n := len(shown)
 	names := make([]string, n)
 	for i, j := range shown {

@@ -24,20 +24,24 @@ func rehearsalPage(name string, study *oed.Study, r *oed.Rehearsal) *page {
 	if study.Criterion == oed.A {
 		p.Advice.Sentences = append(p.Advice.Sentences, "The job's designs aim at small variances, not at information, so judge them by the spread.")
 	}
+	targets := wording.TargetNames(study)
+	if len(targets) > 0 {
+		p.Advice.Sentences = append(p.Advice.Sentences, "Every gain is the information about "+wording.Names(targets)+" alone.")
+	}
 	from := "the prior"
 	if len(study.Data) > 0 {
 		from = "the posterior after the job's data"
 	}
 	p.Advice.Sentences = append(p.Advice.Sentences,
 		"Each run draws its truth from "+from+", and takes the job's model and noise to be right.")
-	spread := gridOf("The spread when adapting, stage by stage", wording.SpreadTable(r, mostRows, mostColumns))
-	end := gridOf("The spread at the end, and the coverage", wording.EndTable(r, mostRows))
-	if n := len(r.Coverage.Of95); n > mostColumns {
+	spread := gridOf("The spread when adapting, stage by stage", wording.SpreadTable(r, mostRows, mostColumns, targets))
+	end := gridOf("The spread at the end, and the coverage", wording.EndTable(r, mostRows, targets))
+	if n := len(r.ByStage[0].SD); n > mostColumns {
 		spread.Note = fmt.Sprintf("rehearsal.json has all %d parameters.", n)
 		end.Note = spread.Note
 	}
 	p.Sections = []section{{
-		Title: "How many experiments, and is adapting worth it?", Figures: []*figure{gainFigure(r), spreadFigure(r)},
+		Title: "How many experiments, and is adapting worth it?", Figures: []*figure{gainFigure(r), spreadFigure(r, targets)},
 		Tables: []grid{gridOf("The gain in nats, stage by stage", wording.GainTable(r, mostRows)), spread},
 	}, {
 		Title: "Can the intervals be trusted?", Figures: []*figure{coverageFigure(r)}, Tables: []grid{end},

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
+	"github.com/sonde-oed/sonde/cmd/sonde/internal/console/wording"
 	"github.com/sonde-oed/sonde/internal/table"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -87,16 +88,22 @@ func gainFigure(r *oed.Rehearsal) *figure {
 }
 
 // spreadFigure draws each parameter's standard deviation after each stage.
-func spreadFigure(r *oed.Rehearsal) *figure {
+func spreadFigure(r *oed.Rehearsal, targets []string) *figure {
 	f := &figure{
 		Name: "figure-rehearsal-spread", Title: "The spread that is left",
 		numbers: table.New("stage", "experiments", "sd", "parameter", "policy"),
 		Caption: "The posterior's standard deviation in the median run, on a log scale. Find the precision that you need, and" +
 			" read off the experiments. A posterior with several modes keeps a wide spread, however sharp each mode is." +
-			" The fixed and random curves may rest on fewer truths, so small gaps mean little." + firstOf(r),
+			" The fixed and random curves may rest on fewer truths, so small gaps mean little.",
 	}
 	var panels []*plot.Plot
-	for k, parameter := range r.ByStage[0].SD[:min(len(r.ByStage[0].SD), mostPanels)] {
+	if n := len(r.ByStage[0].SD); len(targets) == 0 {
+		f.Caption += firstOf(r)
+	} else if n > mostPanels {
+		f.Caption += fmt.Sprintf(" Of %d targets and parameters, %d are shown.", n, mostPanels)
+	}
+	for _, k := range wording.Listed(r.ByStage[0].SD, mostPanels, targets) {
+		parameter := r.ByStage[0].SD[k]
 		var curves []plot.Plotter
 		var all []float64
 		for _, p := range slices.Backward(policies) {

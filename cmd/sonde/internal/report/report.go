@@ -38,7 +38,7 @@ type File struct {
 	Data []byte
 }
 
-var figureName = regexp.MustCompile(`^figure-(progress|predictions|(start|stage-\d+)-(batch|growth|score|random|posterior|corner|field))\.(svg|csv)$`)
+var figureName = regexp.MustCompile(`^figure-(progress|predictions|(start|stage-\d+)-(batch|growth|targets|score|random|posterior|corner|field))\.(svg|csv)$`)
 
 // IsFigure reports whether Build could give a figure's file this name.
 func IsFigure(name string) bool { return figureName.MatchString(name) }

@@ -81,31 +81,39 @@ func GainTable(r *oed.Rehearsal, most int) [][]string {
 	return rows
 }
 
-// SpreadTable is like GainTable, for the standard deviations that adapting leaves to the first few parameters.
-func SpreadTable(r *oed.Rehearsal, most, parameters int) [][]string {
-	parameters = min(parameters, len(r.ByStage[0].SD))
+// SpreadTable is like GainTable, for the standard deviations that adapting leaves to the targets and the
+// first parameters, so many in all.
+func SpreadTable(r *oed.Rehearsal, most, quantities int, targets []string) [][]string {
+	listed := Listed(r.ByStage[0].SD, quantities, targets)
 	rows := [][]string{{"stage", "experiments"}}
-	for _, v := range r.ByStage[0].SD[:parameters] {
-		rows[0] = append(rows[0], v.Name)
+	for _, k := range listed {
+		rows[0] = append(rows[0], r.ByStage[0].SD[k].Name)
 	}
 	for _, s := range spaced(r.ByStage, most) {
 		row := []string{fmt.Sprint(s.Stage), fmt.Sprint(s.Experiments)}
-		for _, v := range s.SD[:parameters] {
-			row = append(row, fmt.Sprintf("%.3g", v.Value))
+		for _, k := range listed {
+			row = append(row, fmt.Sprintf("%.3g", s.SD[k].Value))
 		}
 		rows = append(rows, row)
 	}
 	return rows
 }
 
-// EndTable returns a header, and for the first few parameters the last standard deviations and the coverage.
-func EndTable(r *oed.Rehearsal, parameters int) [][]string {
+// EndTable returns a header, and for the same quantities the last standard deviations and the coverage.
+func EndTable(r *oed.Rehearsal, quantities int, targets []string) [][]string {
 	last := r.ByStage[len(r.ByStage)-1]
 	rows := [][]string{{"parameter", "adaptive", "fixed batch", "random", "truth in 50% interval", "in 95% interval"}}
-	for k, v := range last.SD[:min(parameters, len(last.SD))] {
+	share := func(coverage oed.Values, k int) string {
+		if k >= len(coverage) { // only parameters have one
+			return "-"
+		}
+		return fmt.Sprintf("%.0f%%", 100*coverage[k].Value)
+	}
+	for _, k := range Listed(last.SD, quantities, targets) {
+		v := last.SD[k]
 		rows = append(rows, []string{
 			v.Name, fmt.Sprintf("%.3g", v.Value), fmt.Sprintf("%.3g", last.FixedSD[k].Value), fmt.Sprintf("%.3g", last.RandomSD[k].Value),
-			fmt.Sprintf("%.0f%%", 100*r.Coverage.Of50[k].Value), fmt.Sprintf("%.0f%%", 100*r.Coverage.Of95[k].Value),
+			share(r.Coverage.Of50, k), share(r.Coverage.Of95, k),
 		})
 	}
 	return rows
