@@ -2,9 +2,11 @@ package acceptance
 
 import (
 	"encoding/json"
+	"errors"
 	"math"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/stat/distuv"
@@ -106,7 +108,9 @@ func TestEveryKindWorksOnASurrogate(t *testing.T) {
 func TestIntervalsHoldForCounts(t *testing.T) {
 	heavy(t)
 	k := readKinds(t)["binomial"]
-	t.Run("one", func(t *testing.T) { checkCoverage(t, loadText(t, string(k.Job)), k.Scores[1].Design, k.Scores[1].Score, seeds(3, 200)) })
+	t.Run("one", func(t *testing.T) {
+		checkCoverage(t, loadText(t, string(k.Job)), k.Scores[1].Design, k.Scores[1].Score, seeds(3, 200))
+	})
 	// Four counts of 5 at one dose tell what their sum does, but they take the nested estimator.
 	t.Run("batch", func(t *testing.T) {
 		s, x := loadText(t, string(k.Job), "batch=4"), k.Scores[1].Design[0]
@@ -177,6 +181,13 @@ func TestACountThatTheModelCannotExplainIsSetAside(t *testing.T) {
 	}
 	if aside := got.Posterior.SetAside; len(aside) != 1 || aside[0].Row != 2 {
 		t.Errorf("set aside: %v; warnings %q", aside, got.Warnings)
+	}
+}
+
+func TestAProbabilityThatIsNeverValidNamesAnInput(t *testing.T) {
+	_, err := oed.Run(t.Context(), loadField(t, "death.yaml", "model.formula.infected=1+rate*time"), oed.Options{})
+	if !errors.Is(err, oed.ErrModel) || !strings.Contains(err.Error(), "probability from 0 to 1") || !strings.Contains(err.Error(), "rate=") {
+		t.Error(err)
 	}
 }
 

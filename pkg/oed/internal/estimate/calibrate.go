@@ -121,8 +121,8 @@ func (e *Estimator) affordable(size Sizes) bool {
 // Work returns about that of one design's estimate, in numbers that the model predicts.
 func (e *Estimator) Work(size Sizes) int {
 	outputs := (len(e.Base.Stage) + e.Base.Known.History.Rows) * len(e.Env.Problem.Observations)
-	if p := e.Env.Problem; e.Criterion.Sampling().Marginal { // two more gains, of which one has no new data
-		return 2 * size.work(p.Prior.Dim(), outputs+len(p.Targets))
+	if p := e.Env.Problem; e.Criterion.Sampling().Marginal {
+		return 3 * size.work(p.Prior.Dim(), outputs+len(p.Targets))
 	}
 	return size.work(e.Env.Problem.Prior.Dim(), outputs)
 }

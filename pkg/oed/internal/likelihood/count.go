@@ -63,6 +63,23 @@ func (c Count) logSum(r *run) float64 {
 	return r.oneByOne(c)
 }
 
+func (c Count) addRow(dst, y []float64, at Point) (common float64) {
+	eta, own := c.natural(c.valid(at))
+	var known [64]float64 // small counts recur
+	for i, v := range y {
+		base := &known[int(v)&(len(known)-1)]
+		if !(v < float64(len(known))) {
+			dst[i] += eta*v + c.base(v, at.Scale)
+			continue
+		}
+		if *base == 0 && v > 0 {
+			*base = c.base(v, at.Scale)
+		}
+		dst[i] += eta*v + *base
+	}
+	return own
+}
+
 // LogDensity implements Family.
 func (c Count) LogDensity(y float64, at Point) float64 {
 	eta, own := c.natural(c.valid(at))
@@ -187,11 +204,14 @@ func (c Count) outcomes(s *Scale, design, predicted []float64, statistics dense.
 			}
 		}
 	}
+	if !slices.ContainsFunc(w, func(x float64) bool { return x > 0 }) {
+		return Outcomes{}, false
+	}
 	last := c.most(scale)
 	if last > summedMean {
-		last = c.Sample(countReach, Point{dense.Quantiles(predicted, floats.ScaleTo(slices.Clone(w), 1/total, w), 1-maxClipped)[0], scale})
+		last = c.Sample(countReach, Point{dense.Quantiles(predicted, w, 1-maxClipped)[0], scale})
 	}
-	if !(last < maxCounts && total > 0) {
+	if !(last < maxCounts) {
 		return Outcomes{}, false
 	}
 	n, columns := len(predicted), dense.OneRow(w)
