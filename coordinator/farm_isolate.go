@@ -58,7 +58,7 @@ func (q *quarantine) answer(req *oed.Request, number int, why error) (*oed.Respo
 		return nil, fmt.Errorf("%d of %d inputs kill their workers, more than the %g of failures.max_fraction; one is %v: %w", n, all, most, row, why)
 	}
 
-	designs := max(split/len(q.study.Design), matrix.Rows(req.Designs), 1)
+	designs := max(split/max(len(q.study.Design), 1), matrix.Rows(req.Designs), 1)
 	width, inputs := designs*len(q.study.Observations), int64(designs)
 	if _, sweeps := q.study.Model.(forward.Sweeper); sweeps {
 		inputs = 1

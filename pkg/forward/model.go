@@ -51,6 +51,8 @@ type Batcher interface {
 	// in a row, one after the other. A row's answer must not depend on the other rows,
 	// and must agree with Solve to well within the noise.
 	//
+	// In a study without design variables, designs has rows but no columns.
+	//
 	// On entry out holds NaN. A row that is not finite afterwards is handed to Solve or
 	// Sweep, so Batch may leave hard cases, and their errors, to those.
 	Batch(ctx context.Context, designs, params, out *mat.Dense)

@@ -57,7 +57,8 @@ func newCampaign(study *Study, opts Options) (*campaign, error) {
 	}))
 	c.known = posterior.Restore(prepared, posterior.NewHistory(prepared.Problem), posterior.State{})
 
-	farm := &evaluate.Farm{Problem: prepared.Problem, Executor: taskExecutor(opts.Executor), MaxFraction: study.Failures.MaxFraction}
+	farm := &evaluate.Farm{Problem: prepared.Problem, MaxFraction: study.Failures.MaxFraction}
+	farm.Executor = prepared.Problem.HidingPlaceholder(taskExecutor(opts.Executor))
 	if !prepared.Method.UseSurrogate { // else the trainer keeps to the budget
 		farm.MaxSolves = int64(study.Method.MaxSolves)
 	}

@@ -58,7 +58,7 @@ func Check(ctx context.Context, study *Study, opts Options) (*Trial, error) {
 	design := c.trialDesign(slices.Repeat([]float64{0.5}, box.Free()))
 	params := p.Prior.Parameters(dense.New(1, p.Prior.Dim())).Data
 	t := &Trial{
-		Design: named(p.Design, design), Params: named(p.Parameters, params), Signal: Values{},
+		Design: c.study.settings(design)[0], Params: named(p.Parameters, params), Signal: Values{},
 		Surrogate: c.study.Method.Surrogate,
 	}
 	output, err := t.timedSolve(ctx, c.env.Farm, design, params)
@@ -93,7 +93,8 @@ const Rounding = 0.01
 
 // repeatFirst makes a trial's first solve again, and warns if the answer is another.
 func (c *campaign) repeatFirst(ctx context.Context, t *Trial) error {
-	p, design := c.env.Problem, t.Design.Floats()
+	p := c.env.Problem
+	design := p.Padded(t.Design.Floats(), 1)
 	again, err := c.env.Farm.Solve(ctx, design, t.Params.Floats())
 	if err != nil || !dense.Finite(again) {
 		return err
@@ -112,7 +113,7 @@ func (s *Study) TrialInputs(n int) [][]float64 {
 	c, free := campaign{env: run.Env{Study: prepared}}, prepared.Stages[0][:1].Free()
 	prior := prepared.Problem.Prior
 	return convert(dense.ToRows(qmc.Mixed(n, free, prior.Dim(), s.Seed).RawMatrix()), func(point []float64) []float64 {
-		return slices.Concat(c.trialDesign(point[:free]), prior.Parameters(dense.OneRow(point[free:])).Data)
+		return slices.Concat(prepared.Problem.Shown(c.trialDesign(point[:free])), prior.Parameters(dense.OneRow(point[free:])).Data)
 	})
 }
 
@@ -165,7 +166,7 @@ func (c *campaign) pairDifferences(ctx context.Context, t *Trial, limit time.Dur
 		if dense.Finite(slices.Concat(outputs[:]...)) {
 			difference := make([]float64, len(p.Observations))
 			for o, observation := range c.study.Observations {
-				difference[o] = min(observation.Noise.Distance(design, dense.Row(pair, 0), outputs[0][o], outputs[1][o]), math.MaxFloat32)
+				difference[o] = min(observation.Noise.Distance(p.Shown(design), dense.Row(pair, 0), outputs[0][o], outputs[1][o]), math.MaxFloat32)
 			}
 			differences = dense.Stack(differences, dense.OneRow(difference))
 		}

@@ -23,6 +23,9 @@ func (s *Study) rules() *space.Rules {
 			Step: setting.Step, Log: s.LogScale(k), Spacing: setting.Spacing, Common: setting.Common,
 		})
 	}
+	if len(s.Design) == 0 {
+		r.Axes = []space.Axis{{}} // the placeholder's
+	}
 	for _, c := range l.Constraints {
 		value := c.Value
 		if c.Relation == AtLeast {

@@ -139,8 +139,25 @@ func (n Noise) Distance(design, params []float64, output, other float64) float64
 }
 
 func (p *Problem) noise() *likelihood.Noise {
-	observations := convert(p.Observations, func(o Observation) likelihood.Observation { return o.Noise.observation(o.Name) })
-	return likelihood.New(observations, len(p.Design), p.NoiseCorrelation)
+	observations := convert(p.Observations, func(o Observation) likelihood.Observation {
+		observation := o.Noise.observation(o.Name)
+		if len(p.Design) == 0 {
+			observation.Scale = withoutDesign(observation.Scale)
+		}
+		return observation
+	})
+	return likelihood.New(observations, max(len(p.Design), 1), p.NoiseCorrelation)
+}
+
+// withoutDesign returns a scale whose functions do not see the placeholder of package evaluate.
+func withoutDesign(s likelihood.Scale) likelihood.Scale {
+	if s.AbsoluteAt != nil {
+		s.Absolute, s.AbsoluteAt = s.AbsoluteAt(nil), nil
+	}
+	if of := s.Of; of != nil {
+		s.Of = func(predicted float64, _, params []float64) float64 { return of(predicted, nil, params) }
+	}
+	return s
 }
 
 // DataNames names the Data of an experiment: the observations, and then each SDColumn once.
@@ -158,6 +175,9 @@ func (p *Problem) DataNames() []string {
 func (p *Problem) historyRows(noise *likelihood.Noise, experiments []Experiment) [][]float64 {
 	each, columns := len(p.Observations), p.DataNames()[len(p.Observations):]
 	return convert(experiments, func(e Experiment) []float64 {
+		if len(e.Design) == 0 {
+			e.Design = []float64{0} // the placeholder
+		}
 		return slices.Concat(e.Design, noise.DataRow(e.Data[:each], func(o int) float64 {
 			if len(e.Data) == each {
 				return math.NaN()

@@ -50,7 +50,7 @@ func (p *Problem) validateNoises() error {
 		estimated, tries := n.SDOf != nil || n.RelativeOf != nil || n.DispersionOf != nil, 1
 		if designs == nil && (estimated || n.SDAt != nil) {
 			points, _ := whole.Candidates(1)
-			designs = convert(points, func(u []float64) []float64 { return whole.Design(nil, u) })
+			designs = convert(points, func(u []float64) []float64 { return whole.Design(nil, u)[:len(p.Design)] })
 		}
 		if estimated && draws == nil {
 			draws = dense.ToRows(dense.Raw(p.PriorSamples(triedParameters, 1)))
@@ -141,7 +141,7 @@ func (s *Study) validateAllTrials() error {
 	stages, rng := s.withDefaults().Stages, rand.New(rand.NewPCG(1, 1))
 	region := s.rules().OnOneExperiment().Region(slices.Concat(stages[0], stages[len(stages)-1]).bounds(), dense.Matrix{})
 	for j := range triedDesigns {
-		design := region.RandomExperiment(j%len(region.Stage), rng)
+		design := region.RandomExperiment(j%len(region.Stage), rng)[:len(s.Design)]
 		for _, o := range s.Observations {
 			if err := o.Noise.validateTrials(&s.Problem, design); err != nil && o.Noise.TrialsAt != nil {
 				return fmt.Errorf("observation %s %w; give the design variable a step or values, or round the expression", o.Name, err)

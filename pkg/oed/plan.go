@@ -71,23 +71,23 @@ func (c *campaign) plan(ctx context.Context, into *planned) error {
 	}
 	best := c.scored(advice.Scores[0])
 	result := &StageResult{
-		Design: best.Design, Score: best.Score, Price: best.Price, RunnersUp: convert(advice.Scores[1:], c.scored),
+		Design: best.Design, Selected: best.Selected, Score: best.Score, Price: best.Price, RunnersUp: convert(advice.Scores[1:], c.scored),
 		Map: mapInfo(planner.Joint), Surrogate: (*SurrogateInfo)(c.trainer.Info()),
 	}
-	for i, low := range perExperiment(c.env.Problem.Design, advice.Low) {
+	for i, low := range perExperiment(c.env.Problem.Design, c.env.Problem.Shown(advice.Low)) {
 		result.Windows = append(result.Windows, Window{low, named(c.env.Problem.Design, advice.High[i*len(low):])})
 	}
 	result.Growth = convert(advice.Growth, func(s plan.PartScore) PartScore { return PartScore(s) })
 	result.Targets = convert(advice.Outlooks, func(o plan.Outlook) Outlook { return Outlook(o) })
 	*into = planned{result: result, survey: advice.Survey, joint: planner.Joint.Map, known: c.known.Known()}
 	if c.study.Truth != nil && c.env.Stage > len(c.study.Measured) {
-		result.Data, err = c.simulate(ctx, advice.Scores[0].Design)
+		result.Data, err = c.simulate(ctx, advice.Scores[0].Design, advice.Scores[0].Selected)
 	}
 	return err
 }
 
-// simulate returns measurements made at the truth.
-func (c *campaign) simulate(ctx context.Context, design []float64) ([]Values, error) {
+// simulate returns measurements made at the truth. Those that are not selected are missing.
+func (c *campaign) simulate(ctx context.Context, design []float64, selected []int) ([]Values, error) {
 	farm, noise := c.env.Farm, c.env.Problem.Noise
 	farm.Restart()
 	output, err := accuracy.Solve(ctx, c.env, design, c.study.Truth)
@@ -101,7 +101,8 @@ func (c *campaign) simulate(ctx context.Context, design []float64) ([]Values, er
 	data := make([]float64, len(predicted))
 	eps := qmc.Normal(1, len(data), c.env.SeedOf(run.NoiseStream)).RawRowView(0)
 	noise.Likelihood().Simulate(data, design, predicted, eps, 1)
-	return perExperiment(c.env.Problem.Observations, noise.Narrowed(dense.OneRow(noise.DataFromScale(data))).Data), nil
+	data = noise.Narrowed(dense.OneRow(noise.DataFromScale(data))).Data
+	return perExperiment(c.env.Problem.Observations, c.study.onlySelected(data, selected)), nil
 }
 
 // priceDigits hides the rounding of a sum.
@@ -109,8 +110,8 @@ const priceDigits = 14
 
 func (c *campaign) scored(s plan.Score) ScoredDesign {
 	scored := ScoredDesign{
-		Design: perExperiment(c.env.Problem.Design, s.Design),
-		Score:  Score{Criterion: c.study.Criterion, Value: s.Value, Interval: s.Interval, MapValue: s.MapValue},
+		Design: c.study.settings(s.Design), Selected: c.study.selectedNames(s.Selected),
+		Score: Score{Criterion: c.study.Criterion, Value: s.Value, Interval: s.Interval, MapValue: s.MapValue},
 	}
 	if rules := c.env.Problem.Rules; rules.Price != nil {
 		scored.Price = new(space.Significant(rules.TotalPrice(s.Design), priceDigits))

@@ -36,14 +36,19 @@ func (s *Study) withDefaults() *Study {
 
 // prepared returns a valid study, which has its defaults, as the method sees it.
 func (s *Study) prepared() *run.Study {
-	m := s.Method
+	m, design := s.Method, s.DesignNames()
+	if len(design) == 0 {
+		design = []string{""} // the placeholder
+	}
 	return &run.Study{
 		Problem: &evaluate.Problem{
 			Model: s.Model, Prior: s.jointPrior(), Noise: s.noise(), Range: s.Batch(1).bounds()[0], Rules: s.rules(),
-			Design: s.DesignNames(), Parameters: s.ParameterNames(), Observations: s.ObservationNames(),
+			Design: design, Parameters: s.ParameterNames(), Observations: s.ObservationNames(),
 			Retries: s.Failures.Retries, Targets: s.targets(), Partial: s.leavesOut(), Nested: s.criterion().Sampling().Marginal,
+			Select: cmp.Or(len(s.Selected), s.Select),
 		},
 		Stages:    convert(s.Stages, Stage.bounds),
+		Selected:  s.placesOfObservations(s.Selected),
 		Simulated: s.Truth != nil,
 		Seed:      s.Seed,
 		Method: run.Method{
@@ -60,8 +65,14 @@ func (s *Study) criterion() criterion.Criterion {
 	return criterion.Named(string(s.Criterion), criterion.Goal{Partial: s.leavesOut()})
 }
 
+// bounds gives an experiment without design variables the placeholder of package evaluate.
 func (s Stage) bounds() space.Stage {
-	return convert(s, func(b Box) space.Box { return convert(b, func(r Range) space.Range { return space.Range(r) }) })
+	return convert(s, func(b Box) space.Box {
+		if len(b) == 0 {
+			return space.Box{{}}
+		}
+		return convert(b, func(r Range) space.Range { return space.Range(r) })
+	})
 }
 
 func stageOf(s space.Stage) Stage {

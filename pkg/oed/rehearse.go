@@ -70,14 +70,15 @@ func (c *campaign) rehearsed(r *rehearse.Rehearsal) *Rehearsal {
 	}
 	result.OverRandom, result.OverFixed = lead(rehearse.Random), lead(rehearse.Fixed)
 	var experiments, ranks [][]float64
-	columns := len(c.study.Design) + len(c.study.Observations)
+	columns := len(c.env.Problem.Design) + len(c.study.Observations)
+	first := len(c.env.Problem.Design) - len(c.study.Design) // past any placeholder
 	for i, one := range r.Runs[rehearse.Adaptive] {
 		if !one.Whole() {
 			continue
 		}
 		ranks = append(ranks, one.Ranks)
 		for j, stage := range stageOfRow {
-			experiments = append(experiments, slices.Concat([]float64{float64(i + 1), stage}, dense.Row(r.Truths, i), dense.Row(one.Experiments, j)[:columns]))
+			experiments = append(experiments, slices.Concat([]float64{float64(i + 1), stage}, dense.Row(r.Truths, i), dense.Row(one.Experiments, j)[first:columns]))
 		}
 	}
 	result.Experiments, result.Ranks = dense.Gonum(dense.FromRows(experiments)), dense.Gonum(dense.FromRows(ranks))

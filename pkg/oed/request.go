@@ -27,6 +27,7 @@ const (
 	// OpSolve runs the true model. A row is a design followed by parameters,
 	// and its answer the observations. If the request has Designs, a row holds
 	// only parameters, and its answer the observations at each design in turn.
+	// In a study without design variables, a row is the parameters of one experiment.
 	OpSolve Op = "solve"
 	// OpDensity pushes points through a map and evaluates a density there.
 	OpDensity Op = "density"

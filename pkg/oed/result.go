@@ -39,7 +39,9 @@ type StageResult struct {
 	// Design holds the settings of each experiment. Interchangeable experiments are sorted,
 	// replicates are exactly equal, and digits that do not matter are rounded off.
 	Design []Values `json:"design"`
-	Score  Score    `json:"score"`
+	// Selected names the observations to measure, in the study's order, if it selects some.
+	Selected []string `json:"selected,omitempty"`
+	Score    Score    `json:"score"`
 	// Price is the summed price of the experiments, if the study has prices.
 	Price *float64 `json:"price,omitempty"`
 	// Windows has an entry for each experiment, unless nothing could be moved.
@@ -181,7 +183,9 @@ type Evaluation struct {
 // A ScoredDesign is the settings of a stage's experiments, and their score.
 type ScoredDesign struct {
 	Design []Values `json:"design"`
-	Score  Score    `json:"score"`
+	// Selected is as in a StageResult.
+	Selected []string `json:"selected,omitempty"`
+	Score    Score    `json:"score"`
 	// Price is the summed price of the experiments, if the study has prices.
 	Price *float64 `json:"price,omitempty"`
 }

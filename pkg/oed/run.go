@@ -86,14 +86,14 @@ func (p *Problem) record(stage *StageResult, experiments []Experiment) {
 	}
 }
 
-// Evaluate scores designs for the study's first stage.
+// Evaluate scores designs for the study's first stage. Without design variables, there need be none.
 func Evaluate(ctx context.Context, study *Study, designs [][]float64, opts Options) (*Evaluation, error) {
 	c, err := newCampaign(study, opts)
 	if err != nil {
 		return nil, err
 	}
-	if err := c.study.validateDesigns(c.study.Stages[0], designs); err != nil {
-		return nil, badInput(err)
+	if designs, err = c.toEvaluate(designs); err != nil {
+		return nil, err
 	}
 	if _, err := c.begin(ctx); err != nil {
 		return nil, err

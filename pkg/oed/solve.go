@@ -23,7 +23,7 @@ func Solve(ctx context.Context, study *Study, design, params []float64, opts Opt
 	if len(design) != len(study.Design) || len(params) != len(study.Parameters) {
 		return nil, fmt.Errorf("%w: a solve needs %d design values and %d parameters", ErrInput, len(study.Design), len(study.Parameters))
 	}
-	output, err := accuracy.Solve(ctx, c.env, design, params)
+	output, err := accuracy.Solve(ctx, c.env, c.env.Problem.Padded(design, 1), params)
 	if failures := c.env.Farm.Tally.Failures; len(failures) > 0 {
 		return nil, fmt.Errorf("the model failed: %s", failures[0].Reason)
 	}

@@ -9,8 +9,9 @@ import (
 
 // A Problem says what is unknown, what can be chosen and what is measured.
 type Problem struct {
-	Model        forward.Model
-	Parameters   []Parameter
+	Model      forward.Model
+	Parameters []Parameter
+	// Design may be empty in a study that selects observations. The model then gets empty designs.
 	Design       []Variable
 	Observations []Observation
 	// PriorCorrelation, if set, is the correlation matrix of the standard normal
@@ -159,6 +160,12 @@ type Study struct {
 	Stages []Stage
 	// Limits narrow the designs within the stages' ranges.
 	Limits Limits
+	// Select, if above 0, measures only so many of the observations, the same in each experiment of a stage.
+	// They are chosen with its design. Measurements need not keep to them.
+	Select int
+	// Selected, if set, names the observations to measure, and so leaves no choice. Evaluate needs it
+	// if Select leaves some out.
+	Selected []string
 	// Data holds the experiments made before the first stage.
 	Data []Experiment
 	// Measured holds the experiments made in each of the first stages. They need

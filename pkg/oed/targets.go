@@ -49,12 +49,14 @@ func (s *Study) PosteriorNames() []string {
 
 // targets returns valid ones as the method sees them.
 func (s *Study) targets() []evaluate.Target {
-	parameters, observations := s.ParameterNames(), s.ObservationNames()
+	parameters, observations := placesOf(s.ParameterNames()), placesOf(s.ObservationNames())
 	return convert(s.Targets, func(t Target) evaluate.Target {
 		if t.Observation != "" {
-			return evaluate.Target{Name: t.Name, Design: append([]float64{}, t.At...), Index: slices.Index(observations, t.Observation)}
+			design := make([]float64, max(len(t.At), 1)) // without design variables, the placeholder
+			copy(design, t.At)
+			return evaluate.Target{Name: t.Name, Design: design, Index: observations[t.Observation]}
 		}
-		return evaluate.Target{Name: t.Name, Formula: t.Formula, Index: slices.Index(parameters, t.Name)}
+		return evaluate.Target{Name: t.Name, Formula: t.Formula, Index: parameters[t.Name]}
 	})
 }
 
@@ -73,7 +75,7 @@ func (s *Study) validateTargets() error {
 	if len(s.Targets) == 0 {
 		return nil
 	}
-	parameters, seen, forecasts := s.ParameterNames(), map[string]bool{"": true}, 0
+	parameters, seen, forecasts := placesOf(s.ParameterNames()), map[string]bool{"": true}, 0
 	draws := dense.ToRows(dense.Raw(s.PriorSamples(triedParameters, 1)))
 	for _, t := range s.Targets {
 		err := s.validateTarget(t, parameters, draws)
@@ -93,11 +95,12 @@ func (s *Study) validateTargets() error {
 	return nil
 }
 
-func (s *Study) validateTarget(t Target, parameters []string, draws [][]float64) error {
+func (s *Study) validateTarget(t Target, parameters map[string]int, draws [][]float64) error {
+	_, known := parameters[t.Name]
 	switch {
-	case t.isParameter() && !slices.Contains(parameters, t.Name):
+	case t.isParameter() && !known:
 		return errors.New("is no parameter, and has neither a formula nor an observation")
-	case !t.isParameter() && slices.Contains(parameters, t.Name):
+	case !t.isParameter() && known:
 		return errors.New("has the name of a parameter")
 	case t.Formula != nil && t.Observation != "":
 		return errors.New("can have a formula or an observation, but not both")
@@ -110,7 +113,7 @@ func (s *Study) validateTarget(t Target, parameters []string, draws [][]float64)
 	}
 	values := convert(draws, t.Formula)
 	if i := slices.IndexFunc(values, func(x float64) bool { return !dense.IsFinite(x) }); i >= 0 {
-		return fmt.Errorf("is %g at %s", values[i], evaluate.Equations(parameters, draws[i]))
+		return fmt.Errorf("is %g at %s", values[i], evaluate.Equations(s.ParameterNames(), draws[i]))
 	}
 	if slices.Min(values) == slices.Max(values) {
 		return fmt.Errorf("is %g at each of %d draws from the prior, so there is nothing to learn", values[0], len(values))

@@ -34,7 +34,8 @@ func badInput(err error) error {
 // Validate says what is wrong with the study, if anything.
 func (s *Study) Validate() error {
 	for _, check := range []func() error{
-		s.Problem.validate, s.validatePlan, s.validateLimits, s.validateAllTrials, s.validateTargets, s.Method.validate, s.validateEstimator,
+		s.Problem.validate, s.validateSelection, s.validatePlan, s.validateLimits, s.validateAllTrials, s.validateTargets,
+		s.Method.validate, s.validateEstimator,
 	} {
 		if err := check(); err != nil {
 			return badInput(err)
@@ -44,8 +45,8 @@ func (s *Study) Validate() error {
 }
 
 func (p *Problem) validate() error {
-	if p.Model == nil || len(p.Parameters) == 0 || len(p.Design) == 0 || len(p.Observations) == 0 {
-		return errors.New("a problem needs a model, and at least one parameter, design variable and observation")
+	if p.Model == nil || len(p.Parameters) == 0 || len(p.Observations) == 0 {
+		return errors.New("a problem needs a model, and at least one parameter and observation")
 	}
 	for _, m := range p.Parameters {
 		if m.Prior == nil {

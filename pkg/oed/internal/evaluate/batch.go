@@ -109,6 +109,10 @@ func (s *solver) batchesDown(batcher forward.Batcher, solves int, designs, param
 // batch makes one call. The rows of out have no gaps between them.
 func (s *solver) batch(batcher forward.Batcher, designs, params, out dense.Matrix) {
 	floats.AddConst(math.NaN(), out.Data)
+	if s.problem.NoDesign() {
+		batchWithoutDesign(s.ctx, batcher, params, out, len(s.problem.Observations))
+		return
+	}
 	batcher.Batch(s.ctx, dense.Gonum(designs), dense.Gonum(params), dense.Gonum(out))
 }
 

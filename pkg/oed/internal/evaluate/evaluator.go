@@ -148,7 +148,7 @@ func Solves(e *Evaluator, t task.Task) (dense.Matrix, error) {
 	if split > 0 {
 		return s.solveEach(s.blocksOf(split), designs, params), nil
 	}
-	l := layout{designs: dense.Stack(t.Designs).Data}
+	l := layout{designs: s.problem.Padded(dense.Stack(t.Designs).Data, max(t.Designs.Rows, 1))}
 	if l.blocks = s.blocksOf(len(l.designs)); s.swept != nil {
 		l = s.layOut(l.designs)
 	}

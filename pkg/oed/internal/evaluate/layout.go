@@ -40,7 +40,7 @@ func (l layout) asListed(out dense.Matrix, into *buffer) dense.Matrix {
 // blocksOf returns the blocks of experiments that have so many design values in all, whatever those are.
 func (s *solver) blocksOf(values int) []block {
 	experiments := values / len(s.problem.Design)
-	if _, sweeps := s.model.(forward.Sweeper); sweeps && s.swept == nil {
+	if _, sweeps := s.model.(forward.Sweeper); sweeps && s.swept == nil || s.problem.NoDesign() {
 		return []block{{1, experiments}}
 	}
 	return []block{{experiments, 1}}

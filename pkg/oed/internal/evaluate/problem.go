@@ -29,6 +29,8 @@ type Problem struct {
 	Rules *space.Rules
 	// The names of the design variables, the parameters and the observations.
 	Design, Parameters, Observations []string
+	// Select, if above 0, is the count of observations that the experiments of a stage measure.
+	Select int
 	// Targets is nil if the study is meant to learn the parameters. Partial says that some parameter is not
 	// among them, and Nested that the criterion cannot be read off a list of outcomes.
 	Targets         []Target
@@ -40,7 +42,7 @@ type Problem struct {
 // Sweeps reports whether one solve of the model serves every design.
 func (p *Problem) Sweeps() bool {
 	_, ok := p.Model.(forward.Sweeper)
-	return ok
+	return ok || p.NoDesign()
 }
 
 // SplitHistory returns the designs of earlier experiments, and their data on the noise's scale.
@@ -57,14 +59,14 @@ func (p *Problem) SplitHistory(history dense.Matrix) (designs, data []float64) {
 
 // Describe says at which input the model failed, and why.
 func (p *Problem) Describe(f task.Failure) string {
-	return Equations(slices.Concat(p.Design, p.Parameters), slices.Concat(f.Design, f.Params)) + ": " + f.Reason
+	return Equations(slices.Concat(p.Design[:len(f.Design)], p.Parameters), slices.Concat(f.Design, f.Params)) + ": " + f.Reason
 }
 
-// Equations writes the values that are not missing as NAME=VALUE.
+// Equations writes the values that are named and not missing as NAME=VALUE.
 func Equations(names []string, values []float64) string {
 	var parts []string
 	for i, name := range names {
-		if !math.IsNaN(values[i]) {
+		if name != "" && !math.IsNaN(values[i]) {
 			parts = append(parts, fmt.Sprintf("%s=%v", name, values[i]))
 		}
 	}

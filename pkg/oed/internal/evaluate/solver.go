@@ -89,7 +89,7 @@ func (s *solver) call(designs [][]float64, params []float64, out [][]float64) {
 			o[j] = math.NaN()
 		}
 		if failure == nil {
-			failure = []task.Failure{{Design: slices.Clone(designs[i]), Params: slices.Clone(params), Reason: reason}}
+			failure = []task.Failure{{Design: slices.Clone(s.problem.Shown(designs[i])), Params: slices.Clone(params), Reason: reason}}
 		}
 	}
 	if failure != nil {
@@ -101,7 +101,9 @@ func (s *solver) retrying(designs [][]float64, params []float64, out [][]float64
 	err := s.ctx.Err()
 	for attempt := 0; s.ctx.Err() == nil; attempt++ {
 		s.count(1)
-		if sweeper, ok := s.model.(forward.Sweeper); ok {
+		if s.problem.NoDesign() {
+			err = solveWithoutDesign(s.ctx, s.model, params, out)
+		} else if sweeper, ok := s.model.(forward.Sweeper); ok {
 			err = sweeper.Sweep(s.ctx, designs, params, out)
 		} else {
 			err = s.model.Solve(s.ctx, designs[0], params, out[0])

@@ -10,7 +10,9 @@ import (
 
 // A Score is a design and its reported score, as oed.Score describes it.
 type Score struct {
-	Design   []float64
+	Design []float64
+	// Selected holds the places of the observations to measure, in rising order, or nil if the study selects none.
+	Selected []int
 	Value    float64
 	Interval *[2]float64
 	MapValue *float64

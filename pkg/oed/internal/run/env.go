@@ -18,6 +18,8 @@ import (
 type Study struct {
 	Problem *evaluate.Problem
 	Stages  []space.Stage
+	// Selected, if set, holds the places of the observations to measure, in rising order.
+	Selected []int
 	// Simulated says that measurements are made by solving the model.
 	Simulated bool
 	Method    Method

@@ -30,7 +30,7 @@ func readBlocks(p *evaluate.Problem, blocks []Block, in polynomial.Space) (solve
 		shared, split := dense.Stack(b.Designs).Data, b.Rows.Cols-len(p.Parameters)
 		for i := range b.Rows.Rows {
 			row, answer := dense.Row(b.Rows, i), dense.Row(b.Answers, i)
-			at := slices.Concat(shared, row[:split])
+			at := p.Padded(slices.Concat(shared, row[:split]), 1)
 			switch {
 			case len(at)*each != len(answer)*settings: // a snapshot
 			case grid.Rows == 0:

@@ -211,7 +211,7 @@ func (t *Trainer) coveringSpace(history dense.Matrix) polynomial.Space {
 		covering.Low = append(covering.Low, low)
 		covering.High = append(covering.High, high)
 	}
-	if p.Sweeps() {
+	if p.Sweeps() && !p.NoDesign() {
 		covering.Nodes = polynomial.GridNodes(len(p.Design))
 	}
 	return covering
