@@ -78,3 +78,8 @@ func hosts(urls []string) string {
 func (r Remote) Solve(context.Context, []float64, []float64, []float64) error {
 	return fmt.Errorf("only a worker can run %s", r.Label)
 }
+
+// Gradients implements forward.Differentiator, since only a worker can tell whether the model has any.
+func (r Remote) Gradients(ctx context.Context, design, params []float64, _ []int, _ [][]float64) error {
+	return r.Solve(ctx, design, params, nil)
+}

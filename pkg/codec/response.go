@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
@@ -13,12 +14,16 @@ type RemoteError struct {
 	Message string `json:"message"`
 	// Input says whether the error matched oed.ErrInput, as this one then does.
 	Input bool `json:"input,omitempty"`
+	// NoGradients says the same of forward.ErrNoGradients.
+	NoGradients bool `json:"no_gradients,omitempty"`
 }
 
 func (e *RemoteError) Error() string { return e.Message }
 
-// Is lets errors.Is match oed.ErrInput.
-func (e *RemoteError) Is(target error) bool { return e.Input && target == oed.ErrInput }
+// Is lets errors.Is match oed.ErrInput and forward.ErrNoGradients.
+func (e *RemoteError) Is(target error) bool {
+	return e.Input && target == oed.ErrInput || e.NoGradients && target == forward.ErrNoGradients
+}
 
 type responseHeader struct {
 	Tally  oed.Tally     `json:"tally"`
@@ -40,7 +45,8 @@ func EncodeResponse(resp *oed.Response, busy time.Duration) ([]byte, error) {
 // EncodeError returns the form of a response that is an error. A very long
 // message loses its end.
 func EncodeError(err error) ([]byte, error) {
-	return encode(responseHeader{Error: &RemoteError{fmt.Sprintf("%.16000s", err.Error()), errors.Is(err, oed.ErrInput)}}, nil)
+	remote := RemoteError{fmt.Sprintf("%.16000s", err.Error()), errors.Is(err, oed.ErrInput), errors.Is(err, forward.ErrNoGradients)}
+	return encode(responseHeader{Error: &remote}, nil)
 }
 
 // DecodeResponse is the inverse of EncodeResponse, for a request with the given
@@ -61,7 +67,7 @@ func DecodeResponse(frame []byte, rows int) (resp *oed.Response, busy time.Durat
 	if resp.Rows == nil || h.Shapes[0][0] != rows {
 		return nil, 0, damaged("%d rows answer a request of %d", h.Shapes[0][0], rows)
 	}
-	if h.Tally.Solves < 0 || h.Tally.Failed < 0 || h.Tally.Samples < 0 || h.Busy < 0 {
+	if h.Tally.Solves < 0 || h.Tally.Failed < 0 || h.Tally.Samples < 0 || h.Tally.Derivatives < 0 || h.Busy < 0 {
 		return nil, 0, damaged("a count is negative")
 	}
 	return resp, h.Busy, nil

@@ -175,7 +175,7 @@ func (c *campaign) cost() Cost {
 	f := c.env.Farm
 	return Cost{
 		Solves: f.Tally.Solves, FailedSolves: f.Tally.Failed, ReducedSolves: f.Tally.Reduced, ReusedSolves: f.Tally.Reused,
-		DensityEvaluations: f.Evaluations, Seconds: c.clock.seconds(),
+		DensityEvaluations: f.Evaluations, Derivatives: f.Derivatives.Tally.Derivatives, Seconds: c.clock.seconds(),
 	}
 }
 

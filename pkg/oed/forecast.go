@@ -115,6 +115,7 @@ func (c *campaign) pilot(ctx context.Context, opts Options, limit time.Duration,
 		p.fit = (*surrogate.Info)(result.Stages[0].Surrogate)
 	}
 	c.env.Farm.Tally.Add(trial.env.Farm.Tally)
+	c.env.Farm.Derivatives.Tally.Add(trial.env.Farm.Derivatives.Tally)
 	c.env.Farm.Evaluations += trial.env.Farm.Evaluations
 	if err != nil && timed.Err() == nil {
 		c.env.Warn("a run is likely to fail, as its trial did: %v", err)

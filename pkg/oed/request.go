@@ -29,6 +29,10 @@ const (
 	// only parameters, and its answer the observations at each design in turn.
 	// In a study without design variables, a row is the parameters of one experiment.
 	OpSolve Op = "solve"
+	// OpGradient differentiates the true model. A row is one experiment's design followed by
+	// parameters, and its answer the gradient of each of the Outputs in turn. If the model has
+	// no derivatives, the request fails with forward.ErrNoGradients.
+	OpGradient Op = "gradient"
 	// OpDensity pushes points through a map and evaluates a density there.
 	OpDensity Op = "density"
 	// OpScore estimates a criterion. A row names one independent group of
@@ -96,7 +100,7 @@ type Request struct {
 	// Prior is the map of the posterior after the experiments in History. It is
 	// nil before there are any.
 	Prior *dirt.Map
-	// Surrogate, if set, stands in for the model in every kind of work but OpSolve.
+	// Surrogate, if set, stands in for the model in every kind of work but OpSolve and OpGradient.
 	Surrogate *polynomial.Surrogate
 	// Forecaster, if set, stands in for the targets that are predictions.
 	Forecaster *polynomial.Surrogate
@@ -118,6 +122,8 @@ type Spec struct {
 	// Snapshot makes OpSolve answer rows of parameters with the snapshots of a
 	// forward.Reducer.
 	Snapshot bool `json:"snapshot,omitempty"`
+	// Outputs lists the observations, from 0, whose gradients OpGradient returns.
+	Outputs []int `json:"outputs,omitempty"`
 	// Stage holds the ranges of the experiments being planned.
 	Stage Stage `json:"stage,omitempty"`
 	// Density says which density is meant.
@@ -186,6 +192,8 @@ type Tally struct {
 	Samples int64 `json:"samples"`
 	// Failures describes the first of the failed inputs.
 	Failures []Failure `json:"failures,omitempty"`
+	// Derivatives counts calls for gradients, which are not among Solves.
+	Derivatives int64 `json:"derivatives,omitempty"`
 }
 
 // A Failure is an input for which the model gave no finite answer.
@@ -201,6 +209,7 @@ func (t *Tally) Add(u Tally) {
 	t.Failed += u.Failed
 	t.Retries += u.Retries
 	t.Reduced += u.Reduced
+	t.Derivatives += u.Derivatives
 	t.Samples += u.Samples
 	t.Failures = task.AppendFailures(t.Failures, u.Failures)
 }

@@ -239,6 +239,8 @@ type Cost struct {
 	ReusedSolves       int64   `json:"reused_solves,omitempty"`
 	DensityEvaluations int64   `json:"density_evaluations"`
 	Seconds            float64 `json:"seconds"`
+	// Derivatives counts the calls for gradients, each at one input. They are not among Solves.
+	Derivatives int64 `json:"derivatives,omitempty"`
 }
 
 // A Phase is a part of a stage's work.

@@ -45,6 +45,7 @@ var works = [...]work{
 	task.Scan:           {op: OpSearch, search: Scan, answer: plan.Scans},
 	task.Blind:          {op: OpSearch, search: Blind, answer: plan.BlindDesigns},
 	task.Rehearse:       {op: OpSearch, search: Rehearsing, answer: rehearse.Runs},
+	task.Gradient:       {op: OpGradient, answer: evaluate.Gradients},
 }
 
 // names reports whether a Spec asks for the work. Each Op reads only its own fields.
@@ -60,7 +61,7 @@ func requestOf(t task.Task) *Request {
 	w, s := works[t.Kind], t.Score
 	return &Request{
 		Spec: Spec{
-			Op: w.op, Density: w.density, Search: w.search, Snapshot: w.snapshot, Probe: w.probe,
+			Op: w.op, Density: w.density, Search: w.search, Snapshot: w.snapshot, Probe: w.probe, Outputs: t.Outputs,
 			Stage: stageOf(t.Stage), Plain: t.Known.Plain, Fresh: t.Fresh, Beta: t.Beta, Robust: t.Robust, Refinement: t.StandIns.Refinement,
 			Criterion: Criterion(s.Criterion), Estimator: Estimator(s.Estimator), Linearised: s.Linearised,
 			Outer: s.Outer, Inner: s.Inner, Pool: s.Pool, Chunk: s.Chunk, Starts: s.Starts, Ridge: s.Ridge, Control: s.Control,
@@ -84,7 +85,7 @@ func (r *Request) task() (task.Task, error) {
 		StandIns: task.StandIns{
 			Surrogate: r.Surrogate, Reduction: r.Reduction, Refinement: r.Refinement, Forecaster: r.Forecaster, LogForecasts: r.LogForecasts,
 		},
-		Stage: r.Stage.bounds(), Map: r.Map, Beta: r.Beta, Fresh: r.Fresh, Robust: r.Robust,
+		Stage: r.Stage.bounds(), Map: r.Map, Beta: r.Beta, Fresh: r.Fresh, Robust: r.Robust, Outputs: r.Outputs,
 		Score: task.Scoring{
 			Criterion: string(r.Criterion), Estimator: task.Estimator(r.Estimator), Linearised: r.Linearised, Target: r.Target,
 			Outer: r.Outer, Inner: r.Inner, Pool: r.Pool, Chunk: r.Chunk, Starts: r.Starts, Ridge: r.Ridge, Control: r.Control,
@@ -95,7 +96,7 @@ func (r *Request) task() (task.Task, error) {
 
 func tallyOf(t task.Tally) Tally {
 	failures := convert(t.Failures, func(f task.Failure) Failure { return Failure(f) })
-	return Tally{t.Solves, t.Failed, t.Retries, t.Reduced, t.Samples, failures}
+	return Tally{t.Solves, t.Failed, t.Retries, t.Reduced, t.Samples, failures, t.Derivatives}
 }
 
 // taskExecutor returns the function that has an Executor answer tasks.
@@ -106,7 +107,7 @@ func taskExecutor(e Executor) task.Executor {
 			return dense.Matrix{}, task.Tally{}, err
 		}
 		return r.Rows.RawMatrix(), task.Tally{
-			Solves: r.Solves, Failed: r.Failed, Retries: r.Retries, Reduced: r.Reduced, Samples: r.Samples,
+			Solves: r.Solves, Failed: r.Failed, Retries: r.Retries, Reduced: r.Reduced, Samples: r.Samples, Derivatives: r.Derivatives,
 			Failures: convert(r.Failures, func(f Failure) task.Failure { return task.Failure(f) }),
 		}, nil
 	}

@@ -90,19 +90,39 @@ const sensorsAtOnce = 16
 
 // solveFor is solve for κ given at the Gauss points.
 func (s *fullSolver) solveFor(kappa dense.Matrix) error {
+	if err := s.factorise(kappa); err != nil {
+		return err
+	}
+	for first := 0; first < len(s.sensors); first += sensorsAtOnce {
+		adjoints := s.sources(s.sensors[first:min(first+sensorsAtOnce, len(s.sensors))])
+		s.factor.Solve(adjoints)
+		left, right := s.boundaryWeights(adjoints)
+		if err := checkUnits(left, right); err != nil {
+			return err
+		}
+		for y := range s.side {
+			row := dense.Row(s.response, y)
+			copy(row[first:], dense.Row(left, y))
+			copy(row[len(s.sensors)+first:], dense.Row(right, y))
+		}
+	}
+	return nil
+}
+
+func (s *fullSolver) factorise(kappa dense.Matrix) error {
 	s.assemble(kappa)
 	if err := s.factor.Factorize(s.matrices); err != nil {
 		return fmt.Errorf("groundwater: %w; %s", err, tooMuchContrast)
 	}
-	for first := 0; first < len(s.sensors); first += sensorsAtOnce {
-		s.respond(first, min(sensorsAtOnce, len(s.sensors)-first))
-	}
-	// Boundary values of 1 give u = 1, so each sensor's weights must sum to 1.
-	for k := range s.sensors {
+	return nil
+}
+
+// checkUnits refuses boundary weights unless those of each sensor sum to 1, since boundary values of 1 give u = 1.
+func checkUnits(left, right dense.Matrix) error {
+	for k := range left.Cols {
 		sum := 0.0
-		for y := range s.side {
-			row := dense.Row(s.response, y)
-			sum += row[k] + row[len(s.sensors)+k]
+		for y := range left.Rows {
+			sum += left.Data[y*left.Stride+k] + right.Data[y*right.Stride+k]
 		}
 		if err := checkUnit(sum); err != nil {
 			return err
@@ -139,26 +159,35 @@ func (s *fullSolver) assemble(kappa dense.Matrix) {
 	}
 }
 
-// respond sets the response of count sensors. If a sensor reads lᵀu, its weights
-// on the fixed nodes f are l_f − K_fi·K_ii⁻¹·l_i, where i are the inner nodes.
-func (s *fullSolver) respond(first, count int) {
-	z := dense.View(s.side*s.side, count, s.adjoint.Data)
-	clear(z.Data)
-	for k, at := range s.sensors[first:][:count] {
-		i, x := locate(at[0], s.cells)
-		j, y := locate(at[1], s.cells)
-		e := j*s.cells + i
-		for a, n := range cellNodes[:rim] {
-			z.Data[s.node(e, a)*count+k] = x[n[0]]*y[n[1]] + x[1]*y[1]*s.centres[e*rim+a]
+// reading returns the cell of a sensor, and the weight of each of its nodes in u there.
+func (m *mesh) reading(at [2]float64) (cell int, weights [rim + 1]float64) {
+	i, x := locate(at[0], m.cells)
+	j, y := locate(at[1], m.cells)
+	for a, n := range cellNodes {
+		weights[a] = x[n[0]] * y[n[1]]
+	}
+	return j*m.cells + i, weights
+}
+
+// sources returns a column l for each of some sensors, such that it reads lᵀu. They last until the next call.
+func (s *fullSolver) sources(sensors [][2]float64) dense.Matrix {
+	l := dense.View(s.side*s.side, len(sensors), s.adjoint.Data)
+	clear(l.Data)
+	for k, at := range sensors {
+		e, weights := s.reading(at)
+		for a := range rim {
+			dense.Row(l, s.node(e, a))[k] = weights[a] + weights[rim]*s.centres[e*rim+a]
 		}
 	}
-	s.factor.Solve(z)
+	return l
+}
+
+// boundaryWeights takes sources that have been solved for to the sensors' weights on x = 0 and on x = 1, in place.
+// Those on the fixed nodes f are l_f − K_fi·K_ii⁻¹·l_i, where i are the inner nodes.
+func (s *fullSolver) boundaryWeights(z dense.Matrix) (left, right dense.Matrix) {
 	for _, c := range s.couplings {
 		kernel.Axpy(-s.matrices[c.entry], dense.Row(z, c.inner), dense.Row(z, c.fixed))
 	}
-	for y := range s.side {
-		row := dense.Row(s.response, y)
-		copy(row[first:], dense.Row(z, y*s.side))
-		copy(row[len(s.sensors)+first:], dense.Row(z, (y+1)*s.side-1))
-	}
+	lines := dense.View(s.side, s.side*z.Cols, z.Data)
+	return dense.Columns(lines, 0, z.Cols), dense.LastColumns(lines, z.Cols)
 }

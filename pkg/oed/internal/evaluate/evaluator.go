@@ -19,7 +19,9 @@ type Evaluator struct {
 	Tally   task.Tally
 
 	standIns task.StandIns
-	solver   solver
+	// model is the problem's, refined or reduced as the stand-ins say.
+	model  forward.Model
+	solver solver
 }
 
 var errNoReducer = errors.New("oed: the model has no reduced form")
@@ -39,7 +41,7 @@ func (p *Problem) Evaluator(ctx context.Context, standIns task.StandIns) (*Evalu
 			return nil, err
 		}
 	}
-	e := &Evaluator{Problem: p, standIns: standIns}
+	e := &Evaluator{Problem: p, standIns: standIns, model: model}
 	e.solver = solver{ctx: ctx, problem: p, model: model, fault: p.Noise.Fault, tally: &e.Tally}
 	if partial, ok := model.(forward.PartialSweeper); ok && !p.Sweeps() {
 		if swept, sweeper := partial.Swept(); len(swept) > 0 {

@@ -25,6 +25,8 @@ type Farm struct {
 	MaxSolves int64
 	// Refinement gives each task its level.
 	Refinement Refinement
+	// Derivatives holds the verdict on those, and their work.
+	Derivatives Derivatives
 
 	// Tally and Evaluations count all solves and density evaluations.
 	Tally       task.Tally
@@ -39,6 +41,7 @@ func (f *Farm) Keep(a *checkpoint.Archive) {
 	checkpoint.Value(a, "evaluations", &f.Evaluations)
 	checkpoint.Value(a, "typical", &f.typical)
 	checkpoint.Value(a, "refinement", &f.Refinement)
+	checkpoint.Value(a, "derivatives", &f.Derivatives)
 }
 
 // Restart begins a new count for the failure policy, where the parameters have moved.
@@ -76,12 +79,17 @@ func (f *Farm) Do(ctx context.Context, t task.Task, perRow Demand) (dense.Matrix
 	if !t.Kind.Roams() {
 		f.typical.Add(tally)
 	}
-	failed, inputs := f.typical.Failed, f.typical.Inputs()
-	if float64(failed) > f.MaxFraction*float64(max(inputs, leastInputs)) || failed == inputs && inputs > 1 {
-		where := fmt.Sprintf("at %d of %d inputs, more than the %g of failures.max_fraction", failed, inputs, f.MaxFraction)
+	if f.TooManyFailed(f.typical) {
+		where := fmt.Sprintf("at %d of %d inputs, more than the %g of failures.max_fraction", f.typical.Failed, f.typical.Inputs(), f.MaxFraction)
 		return dense.Matrix{}, f.Failure(where)
 	}
 	return answer, nil
+}
+
+// TooManyFailed reports whether some work breaks the failure policy.
+func (f *Farm) TooManyFailed(t task.Tally) bool {
+	failed, inputs := t.Failed, t.Inputs()
+	return float64(failed) > f.MaxFraction*float64(max(inputs, leastInputs)) || failed == inputs && inputs > 1
 }
 
 // A Demand bounds the work of one row of a task: so many parameter values, each at so many

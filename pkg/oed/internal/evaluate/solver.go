@@ -78,7 +78,16 @@ func (s *solver) solve(designs, params, out []float64) {
 
 // call makes one solve, and lists the first of its experiments that failed.
 func (s *solver) call(designs [][]float64, params []float64, out [][]float64) {
-	err := s.retrying(designs, params, out)
+	err := s.retrying(func() error {
+		s.count(1)
+		if s.problem.NoDesign() {
+			return solveWithoutDesign(s.ctx, s.model, params, out)
+		}
+		if sweeper, ok := s.model.(forward.Sweeper); ok {
+			return sweeper.Sweep(s.ctx, designs, params, out)
+		}
+		return s.model.Solve(s.ctx, designs[0], params, out[0])
+	})
 	var failure []task.Failure
 	for i, o := range out {
 		reason := s.reason(o, err)
@@ -97,19 +106,13 @@ func (s *solver) call(designs [][]float64, params []float64, out [][]float64) {
 	}
 }
 
-func (s *solver) retrying(designs [][]float64, params []float64, out [][]float64) error {
+// retrying calls the model until it succeeds, or the policy allows no more.
+func (s *solver) retrying(call func() error) error {
 	err := s.ctx.Err()
 	for attempt := 0; s.ctx.Err() == nil; attempt++ {
-		s.count(1)
-		if s.problem.NoDesign() {
-			err = solveWithoutDesign(s.ctx, s.model, params, out)
-		} else if sweeper, ok := s.model.(forward.Sweeper); ok {
-			err = sweeper.Sweep(s.ctx, designs, params, out)
-		} else {
-			err = s.model.Solve(s.ctx, designs[0], params, out[0])
-		}
+		err = call()
 		stopIfUnavailable(s.ctx, err)
-		if err == nil || attempt == s.problem.Retries || errors.Is(err, forward.ErrPermanent) {
+		if err == nil || attempt == s.problem.Retries || errors.Is(err, forward.ErrPermanent) || errors.Is(err, forward.ErrNoGradients) {
 			break
 		}
 		s.tally.Retries++

@@ -85,6 +85,7 @@ const (
 	RehearsalStream
 	AccuracyStream
 	ForecastStream
+	GradientStream
 )
 
 // SeedOf returns the stage's seed for a stream.

@@ -11,6 +11,8 @@ type Tally struct {
 	Reduced int64 `json:"reduced"`
 	// Reused counts the solves of other studies that a fit rests on, which are not among Solves.
 	Reused int64 `json:"reused,omitempty"`
+	// Derivatives counts calls for gradients, which are not among Solves.
+	Derivatives int64 `json:"derivatives,omitempty"`
 	// Samples counts criterion samples.
 	Samples int64 `json:"samples"`
 	// Failures describes the first of the failed inputs.
@@ -28,7 +30,7 @@ type Failure struct {
 const maxListed = 1000
 
 // Inputs returns the number of inputs that a model was given.
-func (t *Tally) Inputs() int64 { return t.Solves + t.Reduced + t.Reused - t.Retries }
+func (t *Tally) Inputs() int64 { return t.Solves + t.Reduced + t.Reused + t.Derivatives - t.Retries }
 
 // Add counts u's work into t.
 func (t *Tally) Add(u Tally) {
@@ -37,6 +39,7 @@ func (t *Tally) Add(u Tally) {
 	t.Retries += u.Retries
 	t.Reduced += u.Reduced
 	t.Reused += u.Reused
+	t.Derivatives += u.Derivatives
 	t.Samples += u.Samples
 	t.Failures = AppendFailures(t.Failures, u.Failures)
 }

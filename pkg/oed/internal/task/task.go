@@ -38,6 +38,7 @@ const (
 	Scan
 	Blind
 	Rehearse // rehearse
+	Gradient // evaluate
 )
 
 // IsDensity reports whether a row is one point, and so takes little time.
@@ -63,6 +64,8 @@ type Task struct {
 	// Robust is as in evaluate.Record.
 	Robust bool
 	Score  Scoring
+	// Outputs lists the observations whose gradients are wanted.
+	Outputs []int
 	// Designs holds the designs that every row is evaluated at. It may be empty.
 	Designs, Rows dense.Matrix
 }
