@@ -16,6 +16,8 @@ type mesh struct {
 	plan        *frontal.Plan
 	// couplings lists the entries that join an inner node to the two open sides.
 	couplings []coupling
+	// shore is the reach of their inner nodes.
+	shore frontal.Reach
 }
 
 type coupling struct{ inner, fixed, entry int }
@@ -39,6 +41,11 @@ func newMesh(cells int) *mesh {
 		}
 	}
 	m.plan = frontal.NewPlan(m.side*m.side, elements, frontal.Dissect(cells, cells))
+	var inner []int
+	for _, c := range m.couplings {
+		inner = append(inner, c.inner)
+	}
+	m.shore = m.plan.Reach(inner)
 	return m
 }
 
@@ -54,8 +61,10 @@ func (m *mesh) fixed(node int) bool { return node%m.side == 0 || node%m.side == 
 type fullSolver struct {
 	*mesh
 	sensors [][2]float64
-	field   *grid
-	factor  *frontal.Factor
+	// groups holds the sensors whose adjoints are solved together.
+	groups []sensorGroup
+	field  *grid
+	factor *frontal.Factor
 	// local and raw hold κ and the matrices for one row of cells.
 	local, raw dense.Matrix
 	// matrices and centres hold the results of condense for all cells.
@@ -68,7 +77,7 @@ func (m *Model) newFullSolver() *fullSolver {
 	g := m.mesh()
 	n, sensors := g.cells, len(m.options.Sensors)
 	return &fullSolver{
-		mesh: g, sensors: m.options.Sensors, field: m.field.newGrid(m.psi), factor: g.plan.NewFactor(),
+		mesh: g, sensors: m.options.Sensors, groups: g.group(m.options.Sensors), field: m.field.newGrid(m.psi), factor: g.plan.NewFactor(),
 		local: dense.New(n, 9), raw: dense.New(n, cellEntries),
 		matrices: make([]float64, n*n*rimEntries), centres: make([]float64, n*n*rim),
 		adjoint: dense.New(g.side*g.side, min(sensors, sensorsAtOnce)), response: dense.New(g.side, 2*sensors),
@@ -88,22 +97,54 @@ func (s *fullSolver) solve(params []float64) error {
 // sensorsAtOnce bounds the memory of the adjoint solves.
 const sensorsAtOnce = 16
 
+// A sensorGroup is some sensors from a first one on, and the reach of their cells.
+type sensorGroup struct {
+	first   int
+	sensors [][2]float64
+	reach   frontal.Reach
+}
+
+// group cuts the sensors into groups of about equal size.
+func (m *mesh) group(sensors [][2]float64) []sensorGroup {
+	groups := make([]sensorGroup, (len(sensors)+sensorsAtOnce-1)/sensorsAtOnce)
+	for i := range groups {
+		first, last := i*len(sensors)/len(groups), (i+1)*len(sensors)/len(groups)
+		var nodes []int
+		for _, at := range sensors[first:last] {
+			e, _ := m.reading(at)
+			for a := range rim {
+				nodes = append(nodes, m.node(e, a))
+			}
+		}
+		groups[i] = sensorGroup{first, sensors[first:last], m.plan.Reach(nodes)}
+	}
+	return groups
+}
+
 // solveFor is solve for κ given at the Gauss points.
 func (s *fullSolver) solveFor(kappa dense.Matrix) error {
 	if err := s.factorise(kappa); err != nil {
 		return err
 	}
-	for first := 0; first < len(s.sensors); first += sensorsAtOnce {
-		adjoints := s.sources(s.sensors[first:min(first+sensorsAtOnce, len(s.sensors))])
-		s.factor.Solve(adjoints)
+	for _, g := range s.groups {
+		// The response needs the adjoints only beside the open sides, so most rows are never touched.
+		adjoints := s.adjointsFor(g.sensors)
+		g.reach.Clear(adjoints)
+		s.shore.Clear(adjoints)
+		for y := range s.side {
+			clear(dense.Row(adjoints, y*s.side))
+			clear(dense.Row(adjoints, (y+1)*s.side-1))
+		}
+		s.addSources(adjoints, g.sensors)
+		s.factor.SolveWithin(adjoints, g.reach, s.shore)
 		left, right := s.boundaryWeights(adjoints)
 		if err := checkUnits(left, right); err != nil {
 			return err
 		}
 		for y := range s.side {
 			row := dense.Row(s.response, y)
-			copy(row[first:], dense.Row(left, y))
-			copy(row[len(s.sensors)+first:], dense.Row(right, y))
+			copy(row[g.first:], dense.Row(left, y))
+			copy(row[len(s.sensors)+g.first:], dense.Row(right, y))
 		}
 	}
 	return nil
@@ -169,17 +210,19 @@ func (m *mesh) reading(at [2]float64) (cell int, weights [rim + 1]float64) {
 	return j*m.cells + i, weights
 }
 
-// sources returns a column l for each of some sensors, such that it reads lᵀu. They last until the next call.
-func (s *fullSolver) sources(sensors [][2]float64) dense.Matrix {
-	l := dense.View(s.side*s.side, len(sensors), s.adjoint.Data)
-	clear(l.Data)
+// adjointsFor returns a column for each of some sensors, which holds anything at first.
+func (s *fullSolver) adjointsFor(sensors [][2]float64) dense.Matrix {
+	return dense.View(s.side*s.side, len(sensors), s.adjoint.Data)
+}
+
+// addSources makes zero columns l such that each of some sensors reads lᵀu.
+func (s *fullSolver) addSources(l dense.Matrix, sensors [][2]float64) {
 	for k, at := range sensors {
 		e, weights := s.reading(at)
 		for a := range rim {
 			dense.Row(l, s.node(e, a))[k] = weights[a] + weights[rim]*s.centres[e*rim+a]
 		}
 	}
-	return l
 }
 
 // boundaryWeights takes sources that have been solved for to the sensors' weights on x = 0 and on x = 1, in place.

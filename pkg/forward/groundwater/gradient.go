@@ -32,7 +32,9 @@ func (m *Model) Gradients(ctx context.Context, design, params []float64, outputs
 		for _, k := range outputs[first:min(first+n, len(outputs))] {
 			sensors = append(sensors, s.sensors[k])
 		}
-		adjoints := s.sources(sensors)
+		adjoints := s.adjointsFor(sensors)
+		clear(adjoints.Data)
+		s.addSources(adjoints, sensors)
 		s.factor.Solve(adjoints)
 		s.differentiate(kappa, u, adjoints, sensors, out[first:])
 		if err := checkUnits(s.boundaryWeights(adjoints)); err != nil {

@@ -18,7 +18,8 @@ import (
 )
 
 // A Model solves the equation with biquadratic elements. It is a forward.Sweeper:
-// one factorisation and an adjoint solve for each sensor serve every design.
+// one factorisation and an adjoint solve for each sensor serve every design. It is
+// also a forward.Differentiator.
 type Model struct {
 	options Options
 	field   *expansion

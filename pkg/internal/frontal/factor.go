@@ -73,12 +73,15 @@ func scatter(to []float64, places []int32, from []float64) {
 }
 
 // Solve overwrites b, which has a row for each unknown, with A⁻¹b.
-func (c *Factor) Solve(b dense.Matrix) {
+func (c *Factor) Solve(b dense.Matrix) { c.substitute(b, c.plan.fronts, c.plan.fronts) }
+
+// substitute goes forward through some fronts, and back through some.
+func (c *Factor) substitute(b dense.Matrix, forward, back []*front) {
 	m := b.Cols
 	if size := slices.Max(c.plan.widest) * m; len(c.x) < size {
 		c.x, c.y = make([]float64, size), make([]float64, size)
 	}
-	for _, f := range c.plan.fronts {
+	for _, f := range forward {
 		k, pivots := f.pivots, f.unknowns[:f.pivots]
 		gather(c.x, b, pivots)
 		if !slices.ContainsFunc(c.x[:k*m], func(v float64) bool { return v != 0 }) {
@@ -89,7 +92,7 @@ func (c *Factor) Solve(b dense.Matrix) {
 		put(b, pivots, c.y)
 		put(b, f.unknowns[k:], c.x[k*m:])
 	}
-	for _, f := range slices.Backward(c.plan.fronts) {
+	for _, f := range slices.Backward(back) {
 		k, pivots := f.pivots, f.unknowns[:f.pivots]
 		gather(c.y, b, pivots)
 		gather(c.x[k*m:], b, f.unknowns[k:])
