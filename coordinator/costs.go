@@ -59,10 +59,13 @@ func (c class) kin() class {
 	return class{op: c.op, surrogate: c.surrogate, reduced: c.reduced, snapshot: c.snapshot, probe: c.probe}
 }
 
-// cellsPerRow returns the number of designs at which each row is evaluated.
+// cellsPerRow returns the number of designs at which each row is evaluated, or of its gradients.
 func cellsPerRow(req *oed.Request) float64 {
 	if req.Op == oed.OpScore || req.Op == oed.OpSearch {
 		return float64(max(req.Chunk, 1))
+	}
+	if req.Op == oed.OpGradient {
+		return float64(max(len(req.Outputs), 1))
 	}
 	if req.Density == oed.Move { // its Designs hold the proposal
 		return 1

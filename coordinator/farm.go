@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -132,7 +131,7 @@ func (f *Farm) DoEach(ctx context.Context, req *oed.Request, answered func(from 
 	}
 	var (
 		rows, _       = req.Rows.Dims()
-		parts         []*part // the answered ones
+		answer        = joiner{rows: rows}
 		next, running int
 		failure       error
 		done          = make(chan ending)
@@ -149,7 +148,7 @@ func (f *Farm) DoEach(ctx context.Context, req *oed.Request, answered func(from 
 	}
 	far := &pace{solving: req.Op == oed.OpSolve, rows: rows, guess: f.costs.rowTime(req)}
 	defer f.follow(far)()
-	if far.solving {
+	if far.solving || req.Op == oed.OpGradient {
 		f.quarantine.solves.Add(int64(rows))
 	}
 	for running > 0 || next < rows {
@@ -163,10 +162,12 @@ func (f *Farm) DoEach(ctx context.Context, req *oed.Request, answered func(from 
 		select {
 		case end := <-done:
 			running--
+			if failure == nil && end.err == nil {
+				end.err = answer.add(end.part)
+			}
 			switch {
 			case failure != nil:
 			case end.err == nil:
-				parts = append(parts, end.part)
 				f.count(far, end.part)
 			case errors.Is(end.err, queue.ErrLost):
 				f.log(fmt.Sprintf("trying %d rows again in smaller parts: %v", end.to-end.from, end.err))
@@ -186,8 +187,7 @@ func (f *Farm) DoEach(ctx context.Context, req *oed.Request, answered func(from 
 		return nil, failure
 	}
 	f.tell(f.outage())
-	slices.SortFunc(parts, func(a, b *part) int { return a.from - b.from })
-	return join(parts)
+	return answer.whole(), nil
 }
 
 // doPart gets a part its answer. One of several rows fails with queue.ErrLost if
@@ -241,21 +241,4 @@ func sliceRows(m *mat.Dense, from, to int) *mat.Dense {
 	var view mat.Dense
 	view.SetRawMatrix(raw)
 	return &view
-}
-
-// join puts the answers together in the order of their rows.
-func join(parts []*part) (*oed.Response, error) {
-	if len(parts) == 1 {
-		return parts[0].resp, nil
-	}
-	_, width := parts[0].resp.Rows.Dims()
-	all := &oed.Response{Rows: mat.NewDense(parts[len(parts)-1].to, width, nil)}
-	for _, p := range parts {
-		if _, w := p.resp.Rows.Dims(); w != width {
-			return nil, fmt.Errorf("workers answered one request with %d and with %d columns", width, w)
-		}
-		sliceRows(all.Rows, p.from, p.to).Copy(p.resp.Rows)
-		all.Add(p.resp.Tally)
-	}
-	return all, nil
 }

@@ -37,15 +37,15 @@ func (p *part) split() []*part {
 // A quarantine decides what becomes of the rows that kill their workers.
 type quarantine struct {
 	study *oed.Study
-	// solves counts the rows of the job's solve requests, and isolated the deadly ones.
+	// solves counts the rows of the job's requests for solves and gradients, and isolated the deadly ones.
 	solves, isolated atomic.Int64
 }
 
-// answer returns the response to a request of one deadly row: a failed solve, which
+// answer returns the response to a request of one deadly row: a failed solve or derivative, which
 // the study judges like any other. Other work cannot do without the row.
 func (q *quarantine) answer(req *oed.Request, number int, why error) (*oed.Response, error) {
 	row := req.Rows.RawRowView(0)
-	if req.Op != oed.OpSolve {
+	if req.Op != oed.OpSolve && req.Op != oed.OpGradient {
 		return nil, fmt.Errorf("%s row %d, %v: %w", req.Op, number, row, why)
 	}
 	split := len(row) - len(q.study.Parameters)
@@ -66,6 +66,10 @@ func (q *quarantine) answer(req *oed.Request, number int, why error) (*oed.Respo
 	if reducer, ok := q.study.Model.(forward.Reducer); ok && req.Snapshot {
 		width = reducer.SnapshotSize()
 	}
+	tally := oed.Tally{Solves: inputs, Failed: inputs}
+	if req.Op == oed.OpGradient {
+		width, tally = len(req.Outputs)*len(q.study.Parameters), oed.Tally{Derivatives: 1, Failed: 1}
+	}
 	switch {
 	case split > 0:
 		failure.Design = failure.Design[:len(q.study.Design)]
@@ -76,10 +80,8 @@ func (q *quarantine) answer(req *oed.Request, number int, why error) (*oed.Respo
 			failure.Design = append(failure.Design, v.Range.Low)
 		}
 	}
-	resp := &oed.Response{
-		Rows:  mat.NewDense(1, width, slices.Repeat([]float64{math.NaN()}, width)),
-		Tally: oed.Tally{Solves: inputs, Failed: inputs, Failures: []oed.Failure{failure}},
-	}
+	tally.Failures = []oed.Failure{failure}
+	resp := &oed.Response{Rows: mat.NewDense(1, width, slices.Repeat([]float64{math.NaN()}, width)), Tally: tally}
 	if req.Reduction != nil {
 		resp.Solves, resp.Reduced = 0, inputs
 	}

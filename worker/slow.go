@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sonde-oed/sonde/internal/queue"
+	"github.com/sonde-oed/sonde/internal/wrap"
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -21,6 +22,7 @@ const (
 // A watched model tells a solve's task when that takes far longer than the others.
 type watched struct {
 	forward.Model
+	wrap.Derivatives
 	problem *oed.Problem
 
 	mu sync.Mutex
@@ -36,7 +38,7 @@ func watch(study *oed.Study) *oed.Study {
 		return study
 	}
 	copied := *study
-	copied.Model = &watched{Model: study.Model, problem: &study.Problem}
+	copied.Model = &watched{Model: study.Model, Derivatives: wrap.Derivatives{Of: study.Model}, problem: &study.Problem}
 	return &copied
 }
 

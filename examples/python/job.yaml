@@ -2,6 +2,7 @@
 name: nonlinear-python
 model:
   command: [python3, model.py] # runs in this folder
+  gradients: true # optional
   timeout: 30s
 parameters:
   - {name: m, prior: {uniform: [0, 1]}}

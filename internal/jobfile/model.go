@@ -20,7 +20,7 @@ var models = map[string]struct {
 }{
 	"formula":  {nil, readFormula},
 	"builtin":  {[]string{"options", "parameters"}, readBuiltin},
-	"command":  {[]string{"timeout", "parameters"}, readCommand},
+	"command":  {[]string{"timeout", "parameters", "gradients"}, readCommand},
 	"umbridge": {[]string{"timeout", "parameters"}, readUMBridge},
 	"named":    {[]string{"timeout", "parameters"}, readNamed},
 	"ode":      {nil, readODE},

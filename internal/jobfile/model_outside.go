@@ -23,6 +23,8 @@ type Outside struct {
 	// file's folder; it is no part of the canonical form, so Decode leaves it empty.
 	Command []string
 	Dir     string
+	// Gradients says that the program has derivatives.
+	Gradients bool
 
 	// URLs are UM-Bridge servers, which know the model as ServedAs and are sent
 	// Config, a JSON object. Both may be empty.
@@ -44,7 +46,7 @@ type Outside struct {
 func (o *Outside) Model(p *oed.Problem) forward.Model {
 	switch {
 	case len(o.Command) > 0:
-		return command.New(command.Options{Command: o.Command, Dir: o.Dir, Timeout: o.Timeout})
+		return command.New(command.Options{Command: o.Command, Dir: o.Dir, Timeout: o.Timeout, Gradients: o.Gradients})
 	case len(o.URLs) > 0:
 		return umbridge.New(o.served(p))
 	}
@@ -102,7 +104,7 @@ func readNamed(b *builder, model field) forward.Model {
 }
 
 func readCommand(b *builder, model field) forward.Model {
-	var o Outside
+	o := Outside{Gradients: model.get("gradients").flag(false)}
 	for i, word := range model.get("command").list("[python3, model.py]", 1, 1000) {
 		o.Command = append(o.Command, word.string())
 		if i == 0 && strings.TrimSpace(word.text) == "" {

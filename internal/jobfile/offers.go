@@ -48,7 +48,7 @@ func readOffer(f field, path string) *Outside {
 	}
 	b := builder{path: path}
 	b.study = &b.job.Study
-	f.object("{command: [python3, flow.py]}", "command", "dir", "umbridge", "timeout")
+	f.object("{command: [python3, flow.py]}", "command", "dir", "umbridge", "timeout", "gradients")
 	switch dir := f.get("dir"); f.oneOf([]string{"command", "umbridge"}) {
 	case "command":
 		readCommand(&b, f)
@@ -58,8 +58,11 @@ func readOffer(f field, path string) *Outside {
 			o.Dir = filepath.Join(o.Dir, dir.text)
 		}
 	case "umbridge":
-		if readUMBridge(&b, f); dir.given() {
-			dir.fail("does not go with umbridge", "remove it")
+		readUMBridge(&b, f)
+		for _, other := range []field{dir, f.get("gradients")} {
+			if other.given() {
+				other.fail("does not go with umbridge", "remove it")
+			}
 		}
 	}
 	return b.job.Outside

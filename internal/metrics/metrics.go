@@ -15,7 +15,7 @@ import (
 // The values of labels. Their series exist from the start, so that a rate sees
 // the first increase.
 var (
-	ops     = []string{"solve", "density", "score", "search"}
+	ops     = []string{"solve", "gradient", "density", "score", "search"}
 	reasons = []string{"returned", "vanished", "refused", "declined", "unavailable", "lost", "unreadable"}
 )
 
@@ -63,13 +63,13 @@ func New() *Set {
 
 // Work is what one task did.
 type Work struct {
-	Solves, FailedSolves, DensityEvaluations, Samples int64
+	Solves, FailedSolves, DensityEvaluations, Samples, Derivatives int64
 }
 
 // workCounters add up the tasks that one role has seen.
 type workCounters struct {
-	solves, failedSolves, densities, samples prometheus.Counter
-	seconds                                  *prometheus.HistogramVec
+	solves, failedSolves, densities, samples, derivatives prometheus.Counter
+	seconds                                               *prometheus.HistogramVec
 }
 
 func newWorkCounters(with promauto.Factory, prefix, timeHelp string) workCounters {
@@ -79,6 +79,7 @@ func newWorkCounters(with promauto.Factory, prefix, timeHelp string) workCounter
 	c := workCounters{
 		solves:       counter("solves_total", "Calls of the true model."),
 		failedSolves: counter("failed_solves_total", "Inputs for which the model gave no finite answer."),
+		derivatives:  counter("derivatives_total", "Calls of the true model for gradients."),
 		densities:    counter("density_evaluations_total", "Points at which a density was evaluated."),
 		samples:      counter("criterion_samples_total", "Samples drawn to estimate a criterion."),
 		seconds: with.NewHistogramVec(prometheus.HistogramOpts{
@@ -95,6 +96,7 @@ func newWorkCounters(with promauto.Factory, prefix, timeHelp string) workCounter
 func (c workCounters) add(op string, w Work, took time.Duration) {
 	c.solves.Add(float64(w.Solves))
 	c.failedSolves.Add(float64(w.FailedSolves))
+	c.derivatives.Add(float64(w.Derivatives))
 	c.densities.Add(float64(w.DensityEvaluations))
 	c.samples.Add(float64(w.Samples))
 	c.seconds.WithLabelValues(op).Observe(took.Seconds())

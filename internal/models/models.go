@@ -11,6 +11,7 @@ import (
 
 	"github.com/sonde-oed/sonde/internal/jobfile"
 	"github.com/sonde-oed/sonde/internal/queue"
+	"github.com/sonde-oed/sonde/internal/wrap"
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -77,9 +78,15 @@ func unclosable(model forward.Model) forward.Model {
 		return model
 	}
 	if sweeper, ok := model.(forward.Sweeper); ok {
-		return struct{ forward.Sweeper }{sweeper}
+		return struct {
+			forward.Sweeper
+			wrap.Derivatives
+		}{sweeper, wrap.Derivatives{Of: model}}
 	}
-	return struct{ forward.Model }{model}
+	return struct {
+		forward.Model
+		wrap.Derivatives
+	}{model, wrap.Derivatives{Of: model}}
 }
 
 // Own allows the inline model of the job file that this process has loaded, for the

@@ -22,6 +22,9 @@ func Key(o *jobfile.Outside) string {
 	if o.DesignInConfig {
 		text = append(text, " design in config"...)
 	}
+	if o.Gradients {
+		text = append(text, " with gradients"...)
+	}
 	return fmt.Sprintf("_%.24x", sha256.Sum256(text))
 }
 

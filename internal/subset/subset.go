@@ -7,11 +7,12 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/sonde-oed/sonde/internal/wrap"
 	"github.com/sonde-oed/sonde/pkg/forward"
 )
 
 // New returns a model that hands inner the parameters at the given places. It keeps the abilities of
-// the built-in and the outside models: to sweep, to batch if cheap, to reduce if sweeping, and to close.
+// the built-in and the outside models: to sweep, to batch if cheap, to reduce if sweeping, to differentiate and to close.
 func New(inner forward.Model, places []int) forward.Model {
 	m := model{inner, places}
 	_, sweeps := inner.(forward.Sweeper)
@@ -69,6 +70,24 @@ func (m model) unwrap() model { return m }
 
 func (m model) Solve(ctx context.Context, design, params, out []float64) error {
 	return m.inner.Solve(ctx, design, Pick(params, m.places), out)
+}
+
+// Gradients has zeros for the parameters that the inner model does not take.
+func (m model) Gradients(ctx context.Context, design, params []float64, outputs []int, out [][]float64) error {
+	taken := make([][]float64, len(out))
+	for i := range taken {
+		taken[i] = make([]float64, len(m.places))
+	}
+	if err := (wrap.Derivatives{Of: m.inner}).Gradients(ctx, design, Pick(params, m.places), outputs, taken); err != nil {
+		return err
+	}
+	for i, gradient := range out {
+		clear(gradient)
+		for k, j := range m.places {
+			gradient[j] = taken[i][k]
+		}
+	}
+	return nil
 }
 
 func (m model) Close() error {

@@ -56,3 +56,17 @@ func TestAReducedModelLeavesOutTheOtherParameters(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+func TestGradientsHaveZerosForTheOtherParameters(t *testing.T) {
+	o := groundwater.Defaults()
+	o.Modes, o.Cells = 2, 4
+	inner, err := groundwater.New(o)
+	must(t, err)
+	design, got, want := []float64{0.2, 0.7}, []float64{9, 9, 9}, make([]float64, 2)
+	must(t, inner.Gradients(t.Context(), design, []float64{0.5, -0.3}, []int{1}, [][]float64{want}))
+	m := New(inner, []int{2, 0}).(forward.Differentiator)
+	must(t, m.Gradients(t.Context(), design, []float64{-0.3, math.NaN(), 0.5}, []int{1}, [][]float64{got}))
+	if !floats.Equal(got, []float64{want[1], 0, want[0]}) {
+		t.Errorf("got %v from %v", got, want)
+	}
+}

@@ -290,3 +290,12 @@ func BenchmarkRequest(b *testing.B) {
 		}
 	})
 }
+
+func TestARequestForGradientsHasAVersionThatTheFirstReleaseRefuses(t *testing.T) {
+	for op, version := range map[oed.Op]byte{oed.OpSolve: 1, oed.OpGradient: 2} {
+		frame := must(EncodeRequest(&oed.Request{Spec: oed.Spec{Op: op}, Rows: request.Rows}, nil))
+		if got := frame[len(frame)-checksumSize-len(magic)-1]; got != version || must(DecodeRequest(frame, nil)).Op != op {
+			t.Errorf("a %s request has version %d", op, got)
+		}
+	}
+}

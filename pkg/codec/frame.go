@@ -7,11 +7,15 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+
+	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
 const (
-	// Version is the version of every form. Decoders read no other.
+	// Version is the version of every form but a request for gradients. Decoders read no other.
 	Version = 1
+	// gradientVersion is that of such a request, so that a worker which knows none leaves it to another.
+	gradientVersion = 2
 	// MaxSize is the size of the largest frame, in bytes.
 	MaxSize = 256 << 20
 
@@ -82,8 +86,15 @@ func encode(h header, arrays [][]float64) ([]byte, error) {
 		return nil, err
 	}
 	frame, err = binary.Append(append(frame, text...), binary.LittleEndian,
-		trailer{uint32(len(text)), uint32(len(arrays)), h.kind(), Version, magic})
+		trailer{uint32(len(text)), uint32(len(arrays)), h.kind(), versionOf(h), magic})
 	return appendChecksum(frame), err
+}
+
+func versionOf(h header) byte {
+	if r, ok := h.(requestHeader); ok && r.Spec.Op == oed.OpGradient {
+		return gradientVersion
+	}
+	return Version
 }
 
 func appendChecksum(frame []byte) []byte {
@@ -103,7 +114,7 @@ func decode(frame []byte, h header) ([][]float64, error) {
 		return nil, damaged("the frame is cut short, or is none")
 	case crc32.Checksum(frame[:end+trailerSize], castagnoli) != binary.LittleEndian.Uint32(frame[end+trailerSize:]):
 		return nil, damaged("the checksum does not match")
-	case t.Version != Version:
+	case t.Version != Version && (t.Kind != kindRequest || t.Version != gradientVersion):
 		return nil, fmt.Errorf("%w %d: this sonde reads version %d", ErrVersion, t.Version, Version)
 	case t.Kind != h.kind():
 		return nil, damaged("the frame is of kind %q, not %q", t.Kind, h.kind())

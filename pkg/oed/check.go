@@ -27,6 +27,8 @@ type Trial struct {
 	// Signal holds, for each observation, how much its prediction varies over the
 	// prior, in noise standard deviations. It is empty if there was time for one solve only.
 	Signal Values `json:"signal"`
+	// Derivatives says whether the model has any that a run can use.
+	Derivatives DerivativeStatus `json:"derivatives"`
 	// Surrogate says what will stand in for the model.
 	Surrogate SurrogateKind `json:"surrogate"`
 	// Run is the forecast for a run of the study as it stands.
@@ -78,6 +80,9 @@ func Check(ctx context.Context, study *Study, opts Options) (*Trial, error) {
 		if err := c.repeatFirst(ctx, t); err != nil {
 			return nil, err
 		}
+	}
+	if t.Derivatives, err = c.tryDerivatives(ctx, design, limit); err != nil {
+		return nil, err
 	}
 	if err := c.forecast(ctx, t, opts, limit-time.Since(c.clock.start)); err != nil {
 		return nil, err

@@ -16,7 +16,7 @@ import (
 // last of them and ends with the same stages.
 //
 // Checkpoints do not hold the outputs of true solves. A study that resumes asks
-// its Executor again for the OpSolve rows that it needs, so the Executor of a
+// its Executor again for the OpSolve and OpGradient rows that it needs, so the Executor of a
 // costly model should remember them.
 type Journal interface {
 	// Load returns the checkpoint last saved under the name. It returns nil if

@@ -79,7 +79,7 @@ func (l *Local) do(ctx context.Context, req *Request) (*Response, error) {
 		all.Add(t)
 	}
 	resp := &Response{Rows: dense.Gonum(dense.Stack(answers...)), Tally: tallyOf(all)}
-	if req.Canary != nil && all.Solves > 0 {
+	if req.Canary != nil && all.Solves+all.Derivatives > 0 {
 		if resp.Canary, err = l.canary(ctx, req.Canary); err != nil {
 			return nil, err
 		}

@@ -174,7 +174,7 @@ type Spec struct {
 type Response struct {
 	Rows *mat.Dense
 	Tally
-	// Canary is nil unless the request has one, and its rows took true solves.
+	// Canary is nil unless the request has one, and its rows took true solves or derivatives.
 	Canary *Canary
 }
 

@@ -3,6 +3,10 @@
 // The program is long-lived. For each solve it reads one line, the design values
 // and then the parameters, and prints one line of observations. Lines that are
 // not numbers are passed over. It must exit when its input ends.
+//
+// A program with [Options].Gradients also reads lines that begin with the word
+// "gradients", a count and that many numbers of observations, from 0. It answers with one
+// line: the gradient of each in the parameters, in turn.
 package command
 
 import (
@@ -25,6 +29,8 @@ type Options struct {
 	Dir string
 	// Timeout bounds one solve, unless it is 0.
 	Timeout time.Duration
+	// Gradients says that the program answers lines that ask for them.
+	Gradients bool
 }
 
 // A Model keeps one process for each solve that is under way at the same time.
@@ -58,10 +64,14 @@ func New(o Options) *Model {
 
 // Solve implements forward.Model. A process that fails is never used again.
 func (m *Model) Solve(ctx context.Context, design, params, out []float64) error {
+	return m.ask(ctx, formatLine(design, params), fmt.Sprintf("the job has %d observation(s)", len(out)), out)
+}
+
+// ask writes a process's answer to a line to out. need says why it must have that length.
+func (m *Model) ask(ctx context.Context, line []byte, need string, out []float64) error {
 	if len(m.options.Command) == 0 {
 		return errors.New("the command is empty")
 	}
-	line := formatLine(design, params)
 	for suspect, kills := false, 0; ; {
 		p, patience, err := m.take()
 		if err != nil {
@@ -71,7 +81,7 @@ func (m *Model) Solve(ctx context.Context, design, params, out []float64) error 
 			m.discard(p)
 			continue
 		}
-		w := wait{process: p, timeout: m.options.Timeout, patience: patience}
+		w := wait{process: p, timeout: m.options.Timeout, patience: patience, need: need}
 		err = w.exchange(ctx, line, out)
 		if w.inputEnded.IsZero() && err == nil {
 			m.putBack(p)

@@ -63,6 +63,9 @@ func child(mode string, args []string) {
 		case mode == "unflushed":
 			fmt.Fprintln(out, a*b)
 			continue
+		case mode == "echo":
+			fmt.Println(strings.Join(strings.Fields(lines.Text())[2:], " "))
+			continue
 		case mode == "slow":
 			time.Sleep(firstPatience + 2*promptly)
 		case mode == "chatter":

@@ -32,6 +32,8 @@ type wait struct {
 	*process
 	timeout, patience           time.Duration
 	began, inputEnded, answered time.Time
+	// need explains the length of an answer.
+	need string
 }
 
 func (w *wait) exchange(ctx context.Context, line []byte, out []float64) error {
@@ -88,7 +90,7 @@ func (w *wait) accept(r reply, out []float64) error {
 	case r.err != nil:
 		return r.err
 	case len(r.values) != len(out):
-		return fmt.Errorf("printed %d number(s) on a line, but the job has %d observation(s): %q", len(r.values), len(out), shorten(r.text))
+		return fmt.Errorf("printed %d number(s) on a line, but %s: %q", len(r.values), w.need, shorten(r.text))
 	case r.followed || unread(w.stdin) > 1:
 		return errOutOfStep
 	}

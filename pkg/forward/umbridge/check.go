@@ -13,8 +13,16 @@ const sizesGrace = time.Hour
 
 // A signature is what a server says of its model.
 type signature struct {
-	name   string
-	inputs []int
+	name            string
+	inputs, outputs []int
+	support         support
+}
+
+// support says which endpoints a model has.
+type support struct{ Evaluate, Gradient, ApplyJacobian bool }
+
+func (s *signature) sameDerivatives(other *signature) bool {
+	return s.support == other.support && slices.Equal(s.inputs, other.inputs) && slices.Equal(s.outputs, other.outputs)
 }
 
 // check learns that the server is up and has the model. Unless its signature is known, it
@@ -58,8 +66,10 @@ func (s *server) check(ctx context.Context, known *signature, design []float64) 
 		return nil, fmt.Errorf("its model %q does not support Evaluate", name)
 	case misfit != nil:
 		return nil, fmt.Errorf("its model %q %w", name, misfit)
+	case slices.ContainsFunc(answers[2].OutputSizes, func(n int) bool { return n < 0 }):
+		return nil, fmt.Errorf("its model %q gives outputs of sizes %v, which cannot be", name, answers[2].OutputSizes)
 	case outputs != o.Observations:
 		return nil, fmt.Errorf("its model %q gives %d output(s), but the job has %d observation(s)", name, outputs, o.Observations)
 	}
-	return &signature{name, inputs}, nil
+	return &signature{name, inputs, answers[2].OutputSizes, answers[0].Support}, nil
 }

@@ -6,12 +6,14 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/sonde-oed/sonde/pkg/forward"
 )
 
 // reordering is how much later than another a call may be sent, and still arrive first.
 const reordering = 50 * time.Millisecond
 
-// A flight is one call of /Evaluate.
+// A flight is one call that runs the model.
 type flight struct {
 	server *server
 	sent   time.Time
@@ -40,9 +42,14 @@ func (f *flight) isDone() bool {
 	}
 }
 
-func (m *Model) requestFor(in input, of *signature) (*request, error) {
+// requestFor also returns the count of values in the answer.
+func (m *Model) requestFor(in input, of *signature) (*request, int, error) {
 	config, err := m.configFor(in.design)
-	return &request{of.name, m.vectors(in, of.inputs), config}, err
+	req, values := &request{Name: of.name, Input: m.vectors(in, of.inputs), Config: config}, m.options.Observations
+	if in.derivative.path != "" {
+		values = in.derivative.addTo(req)
+	}
+	return req, values, err
 }
 
 // launch starts a call, which lasts until it ends or is hung up on.
@@ -73,14 +80,21 @@ func (s *server) launch(in input, of *signature) *flight {
 }
 
 func (s *server) evaluate(ctx context.Context, in input, of *signature, written func()) ([]number, error) {
-	req, err := s.requestFor(in, of)
+	if d := in.derivative; d.path != "" && !d.of.sameDerivatives(of) {
+		return nil, fmt.Errorf("%w: the servers differ in their derivatives or their vectors", forward.ErrNoGradients)
+	}
+	req, want, err := s.requestFor(in, of)
 	if err != nil {
 		return nil, err
 	}
-	a, err := s.call(ctx, "Evaluate", req, written)
+	a, err := s.call(ctx, in.path(), req, written)
 	values := slices.Concat(a.Output...)
-	if want := s.options.Observations; err == nil && len(values) != want {
+	switch {
+	case err != nil || len(values) == want:
+	case in.path() == evaluatePath:
 		err = fmt.Errorf("it answered with %d value(s), but the job has %d observation(s)", len(values), want)
+	default:
+		err = fmt.Errorf("it answered /%s with %d value(s), but its sizes need %d", in.path(), len(values), want)
 	}
 	return values, err
 }

@@ -1,6 +1,7 @@
 package umbridge
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -8,9 +9,21 @@ import (
 )
 
 // An input is that of one solve. It never changes.
-type input struct{ design, params []float64 }
+type input struct {
+	design, params []float64
+	// derivative is zero if the output itself is wanted.
+	derivative derivative
+}
 
-func (in input) key() string { return fmt.Sprint(in.design, in.params) }
+func (in input) key() string {
+	key := fmt.Sprint(in.design, in.params)
+	if d := in.derivative; d.path != "" {
+		key += fmt.Sprint(d.path, d.outWrt, d.inWrt, d.unit)
+	}
+	return key
+}
+
+func (in input) path() string { return cmp.Or(in.derivative.path, evaluatePath) }
 
 // configFor returns the config that goes with a design.
 func (m *Model) configFor(design []float64) (config json.RawMessage, err error) {

@@ -112,8 +112,8 @@ func (s *server) probe(ctx context.Context, known *signature, design []float64) 
 	s.mu.Unlock()
 	if err == nil && occupied {
 		// Only a solve goes through the server's queue. Any answer shows that it moves.
-		req, _ := s.requestFor(marker.input, found) // it has been sent before
-		if _, failure := s.ask(ctx, "Evaluate", req, s.grace()); faultOf(failure) != noFault {
+		req, _, _ := s.requestFor(marker.input, found) // it has been sent before
+		if _, failure := s.ask(ctx, marker.path(), req, s.grace()); faultOf(failure) != noFault {
 			err = failure
 		}
 	}

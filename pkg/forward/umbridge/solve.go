@@ -19,7 +19,7 @@ type history struct {
 	timeoutHistory
 }
 
-// A solve is one call of Model.Solve.
+// A solve is one call of Model.Solve, or one row or column of a Jacobian.
 type solve struct {
 	*Model
 	history
@@ -35,14 +35,27 @@ type solve struct {
 // error is the model's own, or shows that the input is too slow or crashes its server, unless
 // it matches forward.ErrUnavailable.
 func (m *Model) Solve(ctx context.Context, design, params, out []float64) error {
-	if m.invalid != nil {
-		return m.invalid
+	if err := m.checkSizes(design, params, len(out)); err != nil {
+		return err
 	}
-	if o := m.options; len(design) != o.Design || len(params) != o.Parameters || len(out) != o.Observations {
+	values, err := m.answerTo(ctx, input{design: slices.Clone(design), params: slices.Clone(params)})
+	for i, x := range values {
+		out[i] = float64(x)
+	}
+	return err
+}
+
+func (m *Model) checkSizes(design, params []float64, observations int) error {
+	if o := m.options; m.invalid == nil && (len(design) != o.Design || len(params) != o.Parameters || observations != o.Observations) {
 		return fmt.Errorf("a solve has %d design value(s), %d parameter(s) and %d observation(s), but the options say %d, %d and %d",
-			len(design), len(params), len(out), o.Design, o.Parameters, o.Observations)
+			len(design), len(params), observations, o.Design, o.Parameters, o.Observations)
 	}
-	v := &solve{Model: m, ctx: ctx, in: input{slices.Clone(design), slices.Clone(params)}, waiter: forward.WaiterOf(ctx)}
+	return m.invalid
+}
+
+// answerTo calls servers until one has answered the input, or it has failed.
+func (m *Model) answerTo(ctx context.Context, in input) ([]number, error) {
+	v := &solve{Model: m, ctx: ctx, in: in, waiter: forward.WaiterOf(ctx)}
 	v.recall()
 	defer v.remember()
 	defer v.say(nil)
@@ -51,13 +64,7 @@ func (m *Model) Solve(ctx context.Context, design, params, out []float64) error 
 	for errors.Is(err, errAgain) {
 		values, err = v.attempt()
 	}
-	if err != nil {
-		return err
-	}
-	for i, x := range values {
-		out[i] = float64(x)
-	}
-	return nil
+	return values, err
 }
 
 func (v *solve) recall() {

@@ -39,8 +39,8 @@ type timeoutHistory struct {
 	timeouts, overtakes int
 }
 
-func (m *Model) errTimeout() error {
-	return fmt.Errorf("/Evaluate gave no answer within the timeout of %v", m.options.Timeout)
+func (v *solve) errTimeout() error {
+	return fmt.Errorf("/%s gave no answer within the timeout of %v", v.in.path(), v.options.Timeout)
 }
 
 // allowance is the time that a call is likely to spend behind those of other clients. The

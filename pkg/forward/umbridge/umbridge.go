@@ -2,7 +2,7 @@
 //
 // The served model takes the design followed by the parameters, as one input vector
 // or several, or else the parameters alone, with the design in its config. Its output
-// vectors, joined, are the observations.
+// vectors, joined, are the observations. Gradient and ApplyJacobian serve derivatives.
 //
 // A solve waits for a server that is away or busy, and tells the [forward.Waiter] of
 // its context. Without one it tells the default slog logger, and gives up with

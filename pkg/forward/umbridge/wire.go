@@ -26,13 +26,18 @@ type request struct {
 	Name   string          `json:"name"`
 	Input  [][]float64     `json:"input,omitempty"`
 	Config json.RawMessage `json:"config"`
+	// The rest is for derivatives.
+	OutWrt *int      `json:"outWrt,omitempty"`
+	InWrt  *int      `json:"inWrt,omitempty"`
+	Sens   []float64 `json:"sens,omitempty"`
+	Vec    []float64 `json:"vec,omitempty"`
 }
 
 // An answer has the fields of every endpoint.
 type answer struct {
 	ProtocolVersion         float64
 	Models                  []string
-	Support                 struct{ Evaluate bool }
+	Support                 support
 	InputSizes, OutputSizes []int
 	Output                  [][]number
 	Error                   *struct{ Type, Message string }
@@ -56,7 +61,7 @@ var bareWord = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|(?i:[-+]?(?:nan|inf(?:inity
 // numPyScalar is how the Python server prints a number that came from NumPy 2.
 var numPyScalar = regexp.MustCompile(`np\.(?:float|int)\d+\(([^()]*)\)`)
 
-func decode(body []byte) (a answer, err error) {
+func decode(path string, body []byte) (a answer, err error) {
 	if !json.Valid(body) {
 		body = numPyScalar.ReplaceAll(body, []byte("$1"))
 		body = bareWord.ReplaceAllFunc(body, func(word []byte) []byte {
@@ -66,8 +71,17 @@ func decode(body []byte) (a answer, err error) {
 			return []byte("null")
 		})
 	}
-	err = json.Unmarshal(body, &a)
-	return a, err
+	if path != gradientPath && path != jacobianPath {
+		err = json.Unmarshal(body, &a)
+		return a, err
+	}
+	var flat struct { // these answer with one vector
+		answer
+		Output []number
+	}
+	err = json.Unmarshal(body, &flat)
+	flat.answer.Output = [][]number{flat.Output}
+	return flat.answer, err
 }
 
 // call posts req, or gets the path if that is nil. It calls written, if that is set, once the
@@ -124,7 +138,7 @@ func (s *server) httpRequest(ctx context.Context, path string, req *request) (r 
 }
 
 func read(path string, resp *http.Response, body []byte) (answer, error) {
-	a, err := decode(body)
+	a, err := decode(path, body)
 	// The C++ server's HTTP library puts the text of an exception here, and leaves the body empty.
 	exception := resp.Header.Get("EXCEPTION_WHAT")
 	status := fmt.Sprintf("/%s failed with status %d %s", path, resp.StatusCode, http.StatusText(resp.StatusCode))

@@ -125,6 +125,9 @@ func writeEnd(b *strings.Builder, warnings []string, cost oed.Cost) {
 	if cost.FailedSolves > 0 {
 		fmt.Fprintf(b, " (%s failed)", grouped(cost.FailedSolves))
 	}
+	if cost.Derivatives > 0 {
+		fmt.Fprintf(b, ", %s", count(cost.Derivatives, "derivative"))
+	}
 	if cost.ReusedSolves > 0 {
 		fmt.Fprintf(b, ", %s", count(cost.ReusedSolves, "reused solve"))
 	}

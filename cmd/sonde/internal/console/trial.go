@@ -10,6 +10,13 @@ import (
 // queueSeconds is the time below which a solve cannot be told from its trip through the queue.
 const queueSeconds = 0.005
 
+var derivativeLines = map[oed.DerivativeStatus]string{
+	oed.NoDerivatives:        "The model has no derivatives.\n",
+	oed.DerivativesVerified:  "The model has derivatives, and they agree with differences.\n",
+	oed.DerivativesRejected:  "The model has derivatives, but they fail their check.\n",
+	oed.DerivativesUnchecked: "The trial had too little time or too few solves to look for derivatives.\n",
+}
+
 // Trial returns the plain form of what a few solves show of a job.
 func Trial(t *oed.Trial) string {
 	var b strings.Builder
@@ -20,6 +27,7 @@ func Trial(t *oed.Trial) string {
 	} else {
 		fmt.Fprintf(&b, "One solve takes about %s.\n", duration(t.SolveSeconds))
 	}
+	b.WriteString(derivativeLines[t.Derivatives])
 	if len(t.Signal) > 0 {
 		b.WriteString("Signal against noise, roughly:\n")
 	}

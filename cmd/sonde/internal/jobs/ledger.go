@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 	"sync"
@@ -22,7 +21,9 @@ import (
 
 const (
 	solvesPrefix = "solves-"
-	solvesFile   = solvesPrefix + "%06d" + store.Ext
+	// gradientsPrefix begins the files of a second ledger, whose solves are rows of OpGradient requests. In
+	// place of designs they have one row, with the numbers of the outputs.
+	gradientsPrefix = "gradients-"
 	// pageNumbers is the size, in numbers, at which a file of solves is closed. Until
 	// then each flush writes it anew, so that slow solves do not take a file each.
 	pageNumbers = 1 << 17
@@ -38,6 +39,11 @@ type solve struct {
 
 // A solveKey is a digest of the bits of a solve's inputs.
 type solveKey [sha256.Size]byte
+
+type keyedSolve struct {
+	solve
+	key solveKey
+}
 
 // designsKey returns the key of a request's Designs, which may be nil.
 func designsKey(designs *mat.Dense) (key solveKey) {
@@ -59,12 +65,15 @@ func (k solveKey) with(row []float64) solveKey {
 type ledger struct {
 	record store.Record
 	log    func(string)
+	// prefix begins the names of its files.
+	prefix string
 	// unstored holds the solves of other jobs if the record keeps nothing.
 	unstored []oed.Solves
 
 	mu      sync.Mutex
-	known   map[solveKey]solve
-	pending []solve // not yet in page
+	known   map[solveKey]entry
+	pending []keyedSolve // not yet in page
+	room    int          // for more numbers in known
 
 	// files is held while the record is read or written, and guards the rest.
 	files  sync.Mutex
@@ -74,7 +83,11 @@ type ledger struct {
 }
 
 func newLedger(record store.Record, log func(string)) *ledger {
-	return &ledger{record: record, log: log, known: map[solveKey]solve{}, number: 1}
+	return &ledger{record: record, log: log, prefix: solvesPrefix, known: map[solveKey]entry{}, room: heldNumbers, number: 1}
+}
+
+func (l *ledger) fileName(number int) string {
+	return fmt.Sprintf("%s%06d%s", l.prefix, number, store.Ext)
 }
 
 // load reads the record's solves, unless that is done.
@@ -84,28 +97,32 @@ func (l *ledger) load(ctx context.Context) error {
 	if l.loaded {
 		return nil
 	}
-	names, err := l.record.List(ctx, solvesPrefix)
+	names, err := l.record.List(ctx, l.prefix)
 	if err != nil {
 		return err
 	}
 	for _, name := range names {
 		var number int
-		if _, err := fmt.Sscanf(name, solvesFile, &number); err != nil || name != fmt.Sprintf(solvesFile, number) {
+		if _, err := fmt.Sscanf(name, l.prefix+"%d", &number); err != nil || name != l.fileName(number) {
 			continue // a file of the user's
 		}
 		l.number = max(l.number, number+1)
-		if _, err := l.read(ctx, name); err != nil {
+		blocks, err := l.read(ctx, name)
+		if err != nil {
 			return err
 		}
+		l.learn(blocks, name)
 	}
-	if _, err := l.offer(ctx); err != nil {
-		return err
+	if l.prefix == solvesPrefix {
+		if _, err := l.offer(ctx); err != nil {
+			return err
+		}
 	}
 	l.loaded = true
 	return nil
 }
 
-// read takes in a file of solves, and returns them. It removes one that is damaged.
+// read returns the solves in a file. It removes one that is damaged.
 func (l *ledger) read(ctx context.Context, name string) (blocks []codec.Solves, err error) {
 	frame, err := l.record.Read(ctx, name)
 	if err == nil {
@@ -119,30 +136,19 @@ func (l *ledger) read(ctx context.Context, name string) (blocks []codec.Solves, 
 			err = nil
 		}
 	}
-	l.learn(blocks)
 	return blocks, err
 }
 
-// learn takes in the finite solves of some blocks.
-func (l *ledger) learn(blocks []codec.Solves) {
+// learn takes in the finite solves of some blocks, which lie in a file unless that is "".
+func (l *ledger) learn(blocks []codec.Solves, file string) {
+	solves := solvesOf(blocks)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, b := range blocks {
-		designs := designsKey(b.Designs)
-		for i := range matrix.Rows(b.Rows) {
-			s := solve{b.Designs, b.Rows.RawRowView(i), b.Answers.RawRowView(i), int64(b.Counts.At(i, 0)), int64(b.Counts.At(i, 1))}
-			if s.finite() {
-				l.known[designs.with(s.row)] = s
-			}
+	for place, s := range solves {
+		if s.finite() && l.known[s.key].row == nil {
+			l.known[s.key] = l.entryFor(s.solve, file, place)
 		}
 	}
-}
-
-// all returns the solves in no order.
-func (l *ledger) all() []solve {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return slices.Collect(maps.Values(l.known))
 }
 
 // empty reports whether there are no solves.
@@ -152,18 +158,18 @@ func (l *ledger) empty() bool {
 	return len(l.known) == 0
 }
 
-func (l *ledger) find(key solveKey) (solve, bool) {
+func (l *ledger) find(key solveKey) (entry, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s, ok := l.known[key]
-	return s, ok
+	e, ok := l.known[key]
+	return e, ok
 }
 
 // add takes a solve, which the next flush makes durable.
 func (l *ledger) add(key solveKey, s solve) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.known[key], l.pending = s, append(l.pending, s)
+	l.known[key], l.pending = l.entryFor(s, "", 0), append(l.pending, keyedSolve{s, key})
 }
 
 // flush makes the solves added so far durable.
@@ -179,19 +185,22 @@ func (l *ledger) flush(ctx context.Context) error {
 	for _, s := range l.page {
 		numbers += s.size()
 	}
+	written := 0
 	for i, s := range fresh {
-		l.page, numbers = append(l.page, s), numbers+s.size()
+		l.page, numbers = append(l.page, s.detached()), numbers+s.size()
 		if numbers < pageNumbers && i+1 < len(fresh) {
 			continue
 		}
 		frame, err := codec.EncodeSolves(blocksOf(l.page))
 		if err == nil {
-			err = l.record.Write(ctx, fmt.Sprintf(solvesFile, l.number), frame)
+			err = l.record.Write(ctx, l.fileName(l.number), frame)
 		}
 		if err != nil {
 			return err
 		}
-		if numbers >= pageNumbers {
+		l.release(fresh[written:i+1], l.fileName(l.number), len(l.page)-(i+1-written))
+		clear(fresh[written : i+1])
+		if written = i + 1; numbers >= pageNumbers {
 			l.page, l.number, numbers = nil, l.number+1, 0
 		}
 	}
@@ -223,4 +232,16 @@ func blocksOf(solves []solve) (blocks []codec.Solves) {
 		blocks, solves = append(blocks, b), solves[n:]
 	}
 	return blocks
+}
+
+// solvesOf is the inverse of blocksOf.
+func solvesOf(blocks []codec.Solves) (solves []keyedSolve) {
+	for _, b := range blocks {
+		designs := designsKey(b.Designs)
+		for i := range matrix.Rows(b.Rows) {
+			s := solve{b.Designs, b.Rows.RawRowView(i), b.Answers.RawRowView(i), int64(b.Counts.At(i, 0)), int64(b.Counts.At(i, 1))}
+			solves = append(solves, keyedSolve{s, designs.with(s.row)})
+		}
+	}
+	return solves
 }

@@ -29,6 +29,7 @@ func (l *ledger) offer(ctx context.Context) (offer []oed.Solves, err error) {
 		if err != nil {
 			return nil, err
 		}
+		l.learn(blocks, "") // the offer keeps them in memory
 		offer = append(offer, offerOf(blocks)...)
 	}
 	return append(offer, l.unstored...), nil
@@ -54,7 +55,7 @@ func (l *ledger) takeReused(ctx context.Context, name string, solves []solve) (b
 		return false, nil
 	}
 	blocks := blocksOf(solves)
-	l.learn(blocks)
+	l.learn(blocks, "")
 	if l.record == store.Discard {
 		l.unstored = append(l.unstored, offerOf(blocks)...)
 	}
@@ -65,7 +66,8 @@ func (l *ledger) takeReused(ctx context.Context, name string, solves []solve) (b
 	return true, l.record.Write(ctx, name, frame)
 }
 
-// sorted returns the ledger's solves by their shape and key. Those with equal designs share them.
+// sorted returns the solves of a ledger that has room for all, by their shape and key. Those with equal
+// designs share them.
 func (l *ledger) sorted() []solve {
 	type keyed struct {
 		solve
@@ -74,7 +76,7 @@ func (l *ledger) sorted() []solve {
 	var all []keyed
 	l.mu.Lock()
 	for key, s := range l.known {
-		all = append(all, keyed{s, designsKey(s.designs), key})
+		all = append(all, keyed{s.solve, designsKey(s.designs), key})
 	}
 	l.mu.Unlock()
 	slices.SortFunc(all, func(a, b keyed) int {

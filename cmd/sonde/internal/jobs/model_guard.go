@@ -76,12 +76,12 @@ func (g *modelGuard) begin(ctx context.Context) error {
 	if err := g.ledger.load(ctx); err != nil {
 		return err
 	}
-	solves := g.ledger.all()
+	solves := g.ledger.held()
 	if g.fresh = len(solves) == 0; g.fresh && g.job.Study.Method.Surrogate == oed.NoSurrogate {
 		if err := g.solveForRecord(ctx); err != nil {
 			return err
 		}
-		solves = g.ledger.all()
+		solves = g.ledger.held()
 	}
 	if witnesses := chooseWitnesses(g.problem(), solves); len(witnesses) > 0 {
 		if err := g.confirm(ctx, g.farm, witnesses, edited(g.files, g.c.Files.Digests())); err != nil {
@@ -193,7 +193,7 @@ func (g *modelGuard) DoEach(ctx context.Context, req *oed.Request, answered func
 	}
 	if g.provisional { // the quickest solve may well be the one that shows least
 		g.provisional = false
-		g.setCanary(chooseWitnesses(g.problem(), g.ledger.all())[0])
+		g.setCanary(chooseWitnesses(g.problem(), g.ledger.held())[0])
 	}
 	return resp, nil
 }
@@ -205,7 +205,7 @@ func (g *modelGuard) setCanary(w witness) {
 
 // inspect checks the canary of a part, and the files behind it.
 func (g *modelGuard) inspect(ctx context.Context, req *oed.Request, from int, part *oed.Response) error {
-	if part.Solves == 0 {
+	if part.Solves+part.Derivatives == 0 {
 		return nil
 	}
 	for _, w := range g.canaries {
@@ -239,7 +239,7 @@ func (g *modelGuard) recheck(ctx context.Context, changed []string) error {
 		return err
 	}
 	defer farm.Close()
-	witnesses := chooseWitnesses(g.problem(), g.ledger.all())
+	witnesses := chooseWitnesses(g.problem(), g.ledger.held())
 	if len(witnesses) == 0 {
 		witnesses = g.canaries
 	}

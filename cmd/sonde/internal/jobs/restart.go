@@ -87,7 +87,7 @@ func removeWork(ctx context.Context, record store.Record) error {
 	if err != nil {
 		return err
 	}
-	for _, prefix := range []string{checkpointPrefix, rehearsalPrefix + checkpointPrefix, partPrefix, reusedPrefix, solvesPrefix} {
+	for _, prefix := range []string{checkpointPrefix, rehearsalPrefix + checkpointPrefix, partPrefix, gradientsPrefix, reusedPrefix, solvesPrefix} {
 		for _, name := range slices.Backward(names) {
 			if !strings.HasPrefix(name, prefix) || !strings.HasSuffix(name, store.Ext) {
 				continue

@@ -90,6 +90,7 @@ func readOther(ctx context.Context, dir string, job Job, log func(string)) (*oth
 		return nil, refusal(cannotReuse(dir, err.Error()))
 	}
 	l, p := newLedger(record, log), &job.Study.Problem
+	l.room = math.MaxInt
 	if err := l.load(ctx); err != nil {
 		return nil, err
 	}

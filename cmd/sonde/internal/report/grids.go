@@ -133,6 +133,9 @@ func diagnosticGrids(s *oed.StageResult) (grids []grid) {
 func costGrid(c oed.Cost, reduced *oed.ReductionInfo) grid {
 	g := grid{Head: []string{"Solves of the model", "Failed solves", "Density evaluations", "Seconds"}}
 	row := []string{grouped(c.Solves), grouped(c.FailedSolves), grouped(c.DensityEvaluations), fmt.Sprintf("%.1f", c.Seconds)}
+	if c.Derivatives > 0 {
+		g.Head, row = append(g.Head, "Derivatives"), append(row, grouped(c.Derivatives))
+	}
 	if reduced != nil || c.ReducedSolves > 0 {
 		g.Head, row = append(g.Head, "Reduced solves"), append(row, grouped(c.ReducedSolves))
 	}

@@ -28,6 +28,9 @@ const (
 // and the last a sharp bend. An output must agree at one of them.
 var checkSteps = [...]float64{1e-3, 1e-2, 1e-1, 1e-5}
 
+// MostCheckSolves bounds the solves of a check, if none fails.
+const MostCheckSolves = int64(2 * checkDirections * len(checkSteps))
+
 // gradientFault says why the model's derivatives cannot be trusted, or nothing. It compares them with central
 // differences along random directions, at a draw from the prior.
 func (e Env) gradientFault(ctx context.Context, design []float64, wanted []int) (fault string, err error) {
