@@ -83,13 +83,21 @@ func hooked(model forward.Model, hook func(n int64, design float64)) forward.Fun
 	}
 }
 
+// An echoing model makes a solve for its gradients, and gives the parameters as those.
+type echoing struct{ forward.Func }
+
+func (r echoing) Gradients(_ context.Context, design, params []float64, _ []int, out [][]float64) error {
+	copy(out[0], params)
+	return r.Func(design, params, make([]float64, 1))
+}
+
 func hookedWorker(conn *queue.Conn, hook func(n int64, design float64)) func(context.Context) error {
 	parts := link.Parts{Queue: conn, Metrics: metrics.New(), Log: func(string) {}, Models: workertest.Loader(func(source []byte) (*oed.Study, error) {
 		job, err := jobfile.Decode(source)
 		if err != nil {
 			return nil, err
 		}
-		job.Study.Model = hooked(job.Study.Model, hook)
+		job.Study.Model = echoing{hooked(job.Study.Model, hook)}
 		return &job.Study, nil
 	})}
 	return func(ctx context.Context) error { return worker.Run(ctx, connOf(parts), worker.Config{Slots: 3}) }
@@ -435,6 +443,22 @@ func TestADeadlySolveIsAFailedInput(t *testing.T) {
 	// Two splits reach a single row of 64, and that has MaxAttempts.
 	if n := y.count("sonde_tasks_isolated_total"); n != 1 || deaths.Load() > 3+queue.MaxAttempts {
 		t.Errorf("%d rows isolated, by %d deaths", n, deaths.Load())
+	}
+}
+
+func TestADeadlyGradientIsAFailedInput(t *testing.T) {
+	y := newYard(t, 0, nil)
+	y.supervise("poison")
+	req := y.solvesAround()
+	req.Op, req.Outputs, req.Rows = oed.OpGradient, []int{0}, sliceRows(req.Rows, 39, 42)
+	got, err := y.farm().Do(t.Context(), req)
+	must(t, err)
+	if got.Rows.At(0, 0) != 39.0/64 || !math.IsNaN(got.Rows.At(1, 0)) || got.Rows.At(2, 0) != 41.0/64 ||
+		got.Solves != 0 || got.Derivatives != 3 || got.Failed != 1 {
+		t.Errorf("got %v and %+v", got.Rows, got.Tally)
+	}
+	if d, f := y.count("sonde_derivatives_total"), y.count("sonde_failed_solves_total"); d != 3 || f != 0 {
+		t.Errorf("the metrics have %d derivatives and %d failed solves", d, f)
 	}
 }
 

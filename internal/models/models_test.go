@@ -227,3 +227,24 @@ func TestUnsoundModelsAreRefused(t *testing.T) {
 	_, err := models.New("../../deploy/compose/models/models.yaml", linked)
 	must(t, err)
 }
+
+// A closingLine is the model 3m, which has a derivative and can be closed.
+type closingLine struct{ forward.Func }
+
+func (closingLine) Close() error { return nil }
+
+func (closingLine) Gradients(_ context.Context, _, _ []float64, _ []int, out [][]float64) error {
+	out[0][0] = 3
+	return nil
+}
+
+func TestALinkedModelKeepsItsGradients(t *testing.T) {
+	set, err := models.New("", map[string]forward.Model{"line": closingLine{}})
+	must(t, err)
+	study, err := set.Load(jobWith(t, 0, "{named: line}").Canonical(), false)
+	must(t, err)
+	resp, err := oed.NewLocal(study, 1).Do(t.Context(), &oed.Request{Spec: oed.Spec{Op: oed.OpGradient, Outputs: []int{0}}, Rows: mat.NewDense(1, 2, nil)})
+	if err != nil || resp.Rows.At(0, 0) != 3 {
+		t.Errorf("got %v, %v", resp, err)
+	}
+}

@@ -138,7 +138,7 @@ func TestSolvesBeyondTheLedgersRoomComeFromTheirFiles(t *testing.T) {
 
 // BenchmarkWideSolves farms 1,000 solves of 1,000 parameters at a time, and reports what stays in memory.
 func BenchmarkWideSolves(b *testing.B) {
-	job := example(b, "groundwater", "model.options.cells=4", "parameters.0.size=1000")
+	job := example(b, "groundwater", "model.options.cells=4", "parameters.0.size=1000", "truth=null", "stages=1")
 	c, stop := staffed(b, job, 2)
 	defer stop()
 	record, err := store.Open(b.Context(), b.TempDir(), job.Stored(), quiet)

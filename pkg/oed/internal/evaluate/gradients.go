@@ -28,7 +28,7 @@ func Gradients(e *Evaluator, t task.Task) (dense.Matrix, error) {
 	}
 	answer := dense.New(t.Rows.Rows, len(t.Outputs)*dim)
 	for i := range answer.Rows {
-		design, params, out := dense.Row(t.Rows, i)[:settings], dense.Row(t.Rows, i)[settings:], dense.Row(answer, i)
+		design, params, out := p.Shown(dense.Row(t.Rows, i)[:settings]), dense.Row(t.Rows, i)[settings:], dense.Row(answer, i)
 		err := e.solver.retrying(func() error {
 			e.Tally.Derivatives++
 			return model.Gradients(ctx, design, params, t.Outputs, slices.Collect(slices.Chunk(out, dim)))
