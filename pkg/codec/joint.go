@@ -7,7 +7,8 @@ import (
 )
 
 type jointHeader struct {
-	Stage oed.Stage `json:"stage"`
+	Stage    oed.Stage `json:"stage"`
+	Selected []string  `json:"selected,omitempty"`
 	// Maps describes the joint map, and then the prior's if there is one.
 	Maps []mapHeader `json:"maps"`
 }
@@ -20,7 +21,7 @@ func EncodeJointMap(j *oed.JointMap) ([]byte, error) {
 		return nil, errors.New("there is no joint map to encode")
 	}
 	var arrays [][]float64
-	h := jointHeader{j.Stage, []mapHeader{packMap(j.Map, &arrays)}}
+	h := jointHeader{j.Stage, j.Selected, []mapHeader{packMap(j.Map, &arrays)}}
 	if j.Prior != nil {
 		h.Maps = append(h.Maps, packMap(j.Prior, &arrays))
 	}
@@ -41,7 +42,7 @@ func DecodeJointMap(frame []byte) (*oed.JointMap, error) {
 	if err != nil {
 		return nil, err
 	}
-	j := &oed.JointMap{Stage: h.Stage, Map: maps[0]}
+	j := &oed.JointMap{Stage: h.Stage, Selected: h.Selected, Map: maps[0]}
 	if len(maps) > 1 {
 		j.Prior = maps[1]
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"runtime"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -48,6 +49,9 @@ func (l *Local) do(ctx context.Context, req *Request) (*Response, error) {
 	if err != nil {
 		return nil, err
 	}
+	if slices.ContainsFunc(req.Selected, func(o int) bool { return o < 0 || o >= len(l.problem.Observations) }) {
+		return nil, fmt.Errorf("oed: a request selects %v of %d observations", req.Selected, len(l.problem.Observations))
+	}
 	rows, size := whole.Rows.Rows, 1
 	if whole.Kind.IsDensity() {
 		size = min((rows+l.threads-1)/l.threads, evaluate.RowsAtOnce)
@@ -88,10 +92,10 @@ func (l *Local) do(ctx context.Context, req *Request) (*Response, error) {
 }
 
 func (l *Local) answer(ctx context.Context, t task.Task) (dense.Matrix, task.Tally, error) {
-	e, err := l.problem.Evaluator(ctx, t.StandIns)
+	e, err := l.problem.Only(t.Selected).Evaluator(ctx, t.StandIns)
 	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return dense.Matrix{}, task.Tally{}, err
 	}
 	answer, err := works[t.Kind].answer(e, t)
-	return answer, e.Tally, cmp.Or(err, ctx.Err()) // solves that were cut short look like failures
+	return answer, *e.Tally, cmp.Or(err, ctx.Err()) // solves that were cut short look like failures
 }

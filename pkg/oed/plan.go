@@ -43,9 +43,9 @@ func (p *planned) jointMap(stage Stage) *JointMap {
 	case p.joint == nil:
 		return nil
 	case p.known.Plain:
-		return &JointMap{Stage: stage, Map: p.joint}
+		return &JointMap{Stage: stage, Selected: p.result.Selected, Map: p.joint}
 	}
-	return &JointMap{Stage: stage, Map: p.joint, Prior: p.known.Prior}
+	return &JointMap{Stage: stage, Selected: p.result.Selected, Map: p.joint, Prior: p.known.Prior}
 }
 
 func (c *campaign) planner(ctx context.Context) (*plan.Planner, error) {
@@ -58,11 +58,11 @@ func (c *campaign) planner(ctx context.Context) (*plan.Planner, error) {
 // plan chooses and scores the current stage's design. With a truth, it also simulates the
 // measurements.
 func (c *campaign) plan(ctx context.Context, into *planned) error {
+	var advice plan.Plan
 	planner, err := c.planner(ctx)
-	if err != nil {
-		return err
+	if err == nil {
+		advice, err = planner.Plan(ctx)
 	}
-	advice, err := planner.Plan(ctx)
 	if errors.Is(err, space.ErrNoDesign) {
 		return badInput(fmt.Errorf("stage %d: %w", c.env.Stage, err))
 	}
@@ -101,8 +101,8 @@ func (c *campaign) simulate(ctx context.Context, design []float64, selected []in
 	data := make([]float64, len(predicted))
 	eps := qmc.Normal(1, len(data), c.env.SeedOf(run.NoiseStream)).RawRowView(0)
 	noise.Likelihood().Simulate(data, design, predicted, eps, 1)
-	data = noise.Narrowed(dense.OneRow(noise.DataFromScale(data))).Data
-	return perExperiment(c.env.Problem.Observations, c.study.onlySelected(data, selected)), nil
+	data = noise.Keeping(selected, noise.DataFromScale(data))
+	return perExperiment(c.env.Problem.Observations, noise.Narrowed(dense.OneRow(data)).Data), nil
 }
 
 // priceDigits hides the rounding of a sum.

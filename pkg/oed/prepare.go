@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/sonde-oed/sonde/pkg/forward"
+	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/run"
@@ -40,6 +41,10 @@ func (s *Study) prepared() *run.Study {
 	if len(design) == 0 {
 		design = []string{""} // the placeholder
 	}
+	selected := s.placesOfObservations(s.Selected)
+	if selected == nil && s.Select == len(s.Observations) {
+		selected = dense.Indices(s.Select)
+	}
 	return &run.Study{
 		Problem: &evaluate.Problem{
 			Model: s.Model, Prior: s.jointPrior(), Noise: s.noise(), Range: s.Batch(1).bounds()[0], Rules: s.rules(),
@@ -48,7 +53,7 @@ func (s *Study) prepared() *run.Study {
 			Select: cmp.Or(len(s.Selected), s.Select),
 		},
 		Stages:    convert(s.Stages, Stage.bounds),
-		Selected:  s.placesOfObservations(s.Selected),
+		Selected:  selected,
 		Simulated: s.Truth != nil,
 		Seed:      s.Seed,
 		Method: run.Method{

@@ -57,6 +57,10 @@ const (
 	Scan Search = "scan"
 	// Blind chooses the experiments of several stages at once.
 	Blind Search = "blind"
+	// Choose is like Propose, and selects observations too.
+	Choose Search = "choose"
+	// Swap scores each selection that differs from one in one observation.
+	Swap Search = "swap"
 	// Rehearsing simulates a whole campaign.
 	Rehearsing Search = "rehearse"
 )
@@ -126,6 +130,8 @@ type Spec struct {
 	Outputs []int `json:"outputs,omitempty"`
 	// Stage holds the ranges of the experiments being planned.
 	Stage Stage `json:"stage,omitempty"`
+	// Selected, if set, holds the places of the only observations that those measure.
+	Selected []int `json:"selected,omitempty"`
 	// Density says which density is meant.
 	Density Density `json:"density,omitempty"`
 	// Search says which search is meant. It takes Outer samples.

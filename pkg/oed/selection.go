@@ -3,7 +3,6 @@ package oed
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/sonde-oed/sonde/pkg/nearest"
@@ -15,9 +14,20 @@ func (s *Study) validateSelection() error {
 	if n := len(s.Observations); s.Select < 0 || s.Select > n {
 		return fmt.Errorf("select is %d, but it must be from 1 to the %d observations", s.Select, n)
 	}
-	names := s.ObservationNames()
+	switch l := s.Limits; {
+	case len(s.Design) > 0:
+	case s.Select == 0 && len(s.Selected) == 0:
+		return errors.New("there is nothing to choose: a study needs a design variable, or a count of observations to select")
+	case l.Price != nil || len(l.Constraints) > 0 || len(l.Candidates) > 0:
+		return errors.New("a price, constraints and candidates need a design variable")
+	}
+	return s.validateSelected(s.Selected)
+}
+
+func (p *Problem) validateSelected(selected []string) error {
+	names := p.ObservationNames()
 	places, seen := placesOf(names), map[string]bool{}
-	for _, name := range s.Selected {
+	for _, name := range selected {
 		if _, ok := places[name]; !ok {
 			if meant, ok := nearest.Name(name, names); ok {
 				return fmt.Errorf("%q is selected, but is no observation; did you mean %s?", name, meant)
@@ -28,13 +38,6 @@ func (s *Study) validateSelection() error {
 			return fmt.Errorf("%s is selected twice", name)
 		}
 		seen[name] = true
-	}
-	switch l := s.Limits; {
-	case len(s.Design) > 0:
-	case s.Select == 0 && len(s.Selected) == 0:
-		return errors.New("there is nothing to choose: a study needs a design variable, or a count of observations to select")
-	case l.Price != nil || len(l.Constraints) > 0 || len(l.Candidates) > 0:
-		return errors.New("a price, constraints and candidates need a design variable")
 	}
 	return nil
 }
@@ -50,21 +53,6 @@ func (p *Problem) placesOfObservations(names []string) []int {
 // selectedNames is the inverse of placesOfObservations.
 func (p *Problem) selectedNames(places []int) []string {
 	return convert(places, func(o int) string { return p.Observations[o].Name })
-}
-
-// onlySelected returns the observations of some experiments, with a missing value for each that is not selected.
-// A nil selection has them all.
-func (p *Problem) onlySelected(data []float64, selected []int) []float64 {
-	if selected == nil {
-		return data
-	}
-	kept := slices.Repeat([]float64{math.NaN()}, len(data))
-	for first := 0; first < len(data); first += len(p.Observations) {
-		for _, o := range selected {
-			kept[first+o] = data[first+o]
-		}
-	}
-	return kept
 }
 
 // toEvaluate checks the designs that Evaluate is given, and returns them as the method holds them.

@@ -44,6 +44,8 @@ var works = [...]work{
 	task.Advise:         {op: OpSearch, search: Advise, answer: plan.Advice},
 	task.Scan:           {op: OpSearch, search: Scan, answer: plan.Scans},
 	task.Blind:          {op: OpSearch, search: Blind, answer: plan.BlindDesigns},
+	task.Choose:         {op: OpSearch, search: Choose, answer: plan.Choices},
+	task.Swap:           {op: OpSearch, search: Swap, answer: plan.Swaps},
 	task.Rehearse:       {op: OpSearch, search: Rehearsing, answer: rehearse.Runs},
 	task.Gradient:       {op: OpGradient, answer: evaluate.Gradients},
 }
@@ -65,7 +67,7 @@ func requestOf(t task.Task) *Request {
 			Stage: stageOf(t.Stage), Plain: t.Known.Plain, Fresh: t.Fresh, Beta: t.Beta, Robust: t.Robust, Refinement: t.StandIns.Refinement,
 			Criterion: Criterion(s.Criterion), Estimator: Estimator(s.Estimator), Linearised: s.Linearised,
 			Outer: s.Outer, Inner: s.Inner, Pool: s.Pool, Chunk: s.Chunk, Starts: s.Starts, Ridge: s.Ridge, Control: s.Control,
-			Target: s.Target, LogForecasts: t.StandIns.LogForecasts,
+			Selected: t.Selected, Target: s.Target, LogForecasts: t.StandIns.LogForecasts,
 		},
 		Map: t.Map, Prior: t.Known.Prior, Surrogate: t.StandIns.Surrogate, Reduction: t.StandIns.Reduction, Forecaster: t.StandIns.Forecaster,
 		History: dense.Gonum(t.Known.History), Particles: dense.Gonum(t.Known.Particles),
@@ -85,7 +87,7 @@ func (r *Request) task() (task.Task, error) {
 		StandIns: task.StandIns{
 			Surrogate: r.Surrogate, Reduction: r.Reduction, Refinement: r.Refinement, Forecaster: r.Forecaster, LogForecasts: r.LogForecasts,
 		},
-		Stage: r.Stage.bounds(), Map: r.Map, Beta: r.Beta, Fresh: r.Fresh, Robust: r.Robust, Outputs: r.Outputs,
+		Stage: r.Stage.bounds(), Selected: r.Selected, Map: r.Map, Beta: r.Beta, Fresh: r.Fresh, Robust: r.Robust, Outputs: r.Outputs,
 		Score: task.Scoring{
 			Criterion: string(r.Criterion), Estimator: task.Estimator(r.Estimator), Linearised: r.Linearised, Target: r.Target,
 			Outer: r.Outer, Inner: r.Inner, Pool: r.Pool, Chunk: r.Chunk, Starts: r.Starts, Ridge: r.Ridge, Control: r.Control,

@@ -69,8 +69,11 @@ func (e *Estimator) newTask(estimator task.Estimator, designs [][]float64, size 
 	if estimator == task.Scalar {
 		chunk = scalarDesignsPerRow
 	}
-	predictions := (size.Outer + size.Pool) * len(t.Stage) * len(p.Observations)
+	predictions := (size.Outer + size.Pool) * len(t.Stage) * len(p.Whole().Observations)
 	chunk = max(min(chunk, len(designs), maxPredictions/predictions), 1)
+	if len(designs[0]) > t.Stage.Size() { // choices, of which a row holds the predictions of one at a time
+		chunk = min(len(designs), choicesPerRow)
+	}
 	t.Kind, t.Designs = task.Score, dense.FromRows(designs)
 	t.Score = task.Scoring{
 		Criterion: e.Criterion.Name(), Estimator: estimator, Target: e.Target, Linearised: e.Linearised,
@@ -103,7 +106,8 @@ func (e *Estimator) Kind() task.Estimator {
 
 func groupSeed(seed uint64, group int) float64 { return task.SeedValue(qmc.Seed(seed, uint64(group))) }
 
-// Estimate scores designs on common random numbers, so that their differences are precise.
+// Estimate scores designs on common random numbers, so that their differences are precise. They may be the rows
+// of task.Choice.
 func (e *Estimator) Estimate(ctx context.Context, estimator task.Estimator, designs [][]float64, size Sizes, seed uint64) ([]Estimate, error) {
 	t, demand := e.newTask(estimator, designs, size)
 	var rows [][]float64

@@ -44,10 +44,12 @@ func Scores(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 	seed, first := uint64(t.Rows.Data[0]), int(t.Rows.Data[1])
 	t.Designs = dense.Stack(dense.Rows(t.Designs, first, min(first+t.Score.Chunk, t.Designs.Rows)))
 	newScorer := nestedScorer
-	switch t.Score.Estimator {
-	case task.MapOnly:
+	switch {
+	case t.Designs.Cols > t.Stage.Size():
+		newScorer = choiceScorer
+	case t.Score.Estimator == task.MapOnly:
 		newScorer = mapScorer
-	case task.Scalar:
+	case t.Score.Estimator == task.Scalar:
 		newScorer = scalarScorer
 	}
 	score, out := newScorer(e, t, c, seed), dense.New(1, t.Score.Chunk*columnsPerDesign)

@@ -16,7 +16,7 @@ const RowsAtOnce = 1024
 // belongs to one goroutine.
 type Evaluator struct {
 	Problem *Problem
-	Tally   task.Tally
+	Tally   *task.Tally
 
 	standIns task.StandIns
 	// model is the problem's, refined or reduced as the stand-ins say.
@@ -41,8 +41,8 @@ func (p *Problem) Evaluator(ctx context.Context, standIns task.StandIns) (*Evalu
 			return nil, err
 		}
 	}
-	e := &Evaluator{Problem: p, standIns: standIns, model: model}
-	e.solver = solver{ctx: ctx, problem: p, model: model, fault: p.Noise.Fault, tally: &e.Tally}
+	e := &Evaluator{Problem: p, Tally: &task.Tally{}, standIns: standIns, model: model}
+	e.solver = solver{ctx: ctx, problem: p.Whole(), model: model, fault: p.Whole().Noise.Fault, tally: e.Tally}
 	if partial, ok := model.(forward.PartialSweeper); ok && !p.Sweeps() {
 		if swept, sweeper := partial.Swept(); len(swept) > 0 {
 			e.solver.swept, e.solver.model = swept, sweeper
@@ -63,11 +63,11 @@ func (e *Evaluator) Stopped() bool { return e.solver.ctx.Err() != nil }
 func (e *Evaluator) Predict(designs, z dense.Matrix) dense.Matrix {
 	s, outputs := e.Samples(z), dense.Matrix{}
 	if surrogate := e.standIns.Surrogate; surrogate != nil {
-		outputs = e.Problem.FromSurrogate(surrogate, designs, z)
+		outputs = e.Problem.Whole().FromSurrogate(surrogate, designs, z)
 	} else {
 		outputs = s.solved(e.solver.blocksOf(designs.Cols), designs, new(buffer))
 	}
-	return e.Problem.Noise.Predictions(outputs, designs, s.parameters)
+	return e.Problem.SelectedColumns(e.Problem.Whole().Noise.Predictions(outputs, designs, s.parameters))
 }
 
 // Samples are points that keep their parameters, for many predictions.
@@ -89,7 +89,7 @@ func (s *Samples) parameters() dense.Matrix {
 
 func (s *Samples) solved(blocks []block, designs dense.Matrix, into *buffer) dense.Matrix {
 	out := s.evaluator.solver.solveAll(blocks, designs, s.parameters(), into)
-	s.evaluator.Problem.Noise.ToScale(out.Data)
+	s.evaluator.Problem.Whole().Noise.ToScale(out.Data)
 	return out
 }
 
@@ -104,10 +104,10 @@ func (s *Samples) PredictAt(designs []float64) dense.Matrix {
 	if len(designs) == 0 {
 		return dense.New(s.Z.Rows, 0)
 	}
-	return s.evaluator.predictorAt(designs).predict(s)
+	return s.evaluator.Problem.SelectedColumns(s.evaluator.predictorAt(designs).predict(s))
 }
 
-// A predictor is PredictAt for the same experiments many times over. Its answer lasts until the next.
+// A predictor is PredictAt for the same experiments many times over, with all observations. Its answer lasts until the next.
 type predictor struct {
 	evaluator *Evaluator
 	layout
@@ -124,11 +124,11 @@ func (p *predictor) predict(samples *Samples) dense.Matrix {
 	designs := dense.Tile(p.designs, z.Rows)
 	var outputs dense.Matrix
 	if s := e.standIns.Surrogate; s != nil {
-		outputs = e.Problem.FromSurrogate(s, designs, z)
+		outputs = e.Problem.Whole().FromSurrogate(s, designs, z)
 	} else {
 		outputs = samples.solved(p.blocks, designs, &p.solved)
 	}
-	return e.Problem.Noise.Predictions(p.asListed(outputs, &p.listed), dense.Tile(p.asked, z.Rows), samples.parameters)
+	return e.Problem.Whole().Noise.Predictions(p.asListed(outputs, &p.listed), dense.Tile(p.asked, z.Rows), samples.parameters)
 }
 
 // leastPoints returns the count of points that make leastAtOnce solves of each size.

@@ -20,6 +20,7 @@ type Record struct {
 
 // Record returns the experiments in the rows of a history.
 func (e *Evaluator) Record(history dense.Matrix) *Record {
+	e = e.Only(nil)
 	r := &Record{evaluator: e, likelihood: e.Problem.Noise.Likelihood()}
 	r.designs, r.data = e.Problem.SplitHistory(history)
 	r.predictor = e.predictorAt(r.designs)

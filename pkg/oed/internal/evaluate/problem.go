@@ -37,6 +37,10 @@ type Problem struct {
 	Partial, Nested bool
 	// Retries is how often a solve that returns an error is tried again.
 	Retries int
+
+	// whole and selected are set by Only.
+	whole    *Problem
+	selected []int
 }
 
 // Sweeps reports whether one solve of the model serves every design.
@@ -47,6 +51,7 @@ func (p *Problem) Sweeps() bool {
 
 // SplitHistory returns the designs of earlier experiments, and their data on the noise's scale.
 func (p *Problem) SplitHistory(history dense.Matrix) (designs, data []float64) {
+	p = p.Whole()
 	designs = slices.Grow(designs, history.Rows*len(p.Design))
 	data = slices.Grow(data, history.Rows*p.Noise.Width())
 	for i := range history.Rows {

@@ -44,6 +44,7 @@ func (p *Problem) Summarised() []string {
 // ForecastExperiments lists each experiment of the predicted targets once, and gives the place of each
 // target among their outputs.
 func (p *Problem) ForecastExperiments() (designs []float64, places []int) {
+	p = p.Whole()
 	forecasts := p.Forecasts()
 	for _, t := range forecasts {
 		designs = append(designs, t.Design...)

@@ -42,7 +42,7 @@ func Build(ctx context.Context, env run.Env, base task.Task, trains bool) (dirt.
 	}
 	dim := len(base.Stage)*len(env.Problem.Observations) + env.Problem.Prior.Dim()
 	return env.Build(ctx, run.MapBuild{
-		Step: "joint", Phase: run.Mapping, Target: target{env.Farm, base},
+		Step: "joint", Phase: run.Mapping, Target: target{env.Farm, env.Problem, base},
 		From: &dirt.Map{Given: base.Stage.Free(), Dim: dim}, Settings: settings,
 	})
 }
@@ -50,6 +50,8 @@ func Build(ctx context.Context, env run.Env, base task.Task, trains bool) (dirt.
 // A target is the density p_β(y | θ, e)·π(θ), evaluated by tasks.
 type target struct {
 	farm *evaluate.Farm
+	// problem has only the observations that the stage measures, unlike the farm's.
+	problem *evaluate.Problem
 	// base is the task that each of the target's own completes.
 	base task.Task
 }
@@ -64,7 +66,7 @@ func (t target) LogRatio(ctx context.Context, m *dirt.Map, beta float64, referen
 
 // Draw implements dirt.Target.
 func (t target) Draw(ctx context.Context, m *dirt.Map, n int, seed uint64) (dirt.Sample, error) {
-	parameters := t.farm.Problem.Prior.Dim()
+	parameters := t.problem.Prior.Dim()
 	points := qmc.ForFitting(n, m.Given, m.Dim, seed).RawMatrix()
 	draws := t.base
 	draws.Kind, draws.Rows = task.JointDraw, dense.Stack(dense.Columns(points, 0, m.Given+parameters))
@@ -76,10 +78,10 @@ func (t target) Draw(ctx context.Context, m *dirt.Map, n int, seed uint64) (dirt
 	points, answer = dense.Pick(points, solved), dense.Pick(answer, solved)
 	u := dense.Columns(points, 0, m.Given)
 	return &sample{
-		noise:     t.farm.Problem.Noise,
+		noise:     t.problem.Noise,
 		u:         u,
-		designs:   designsAt(t.farm.Problem, t.base.Stage, u),
-		eps:       t.farm.Problem.Noise.Widened(dense.Columns(points, m.Given+parameters, points.Cols)),
+		designs:   designsAt(t.problem, t.base.Stage, u),
+		eps:       t.problem.Noise.Widened(dense.Columns(points, m.Given+parameters, points.Cols)),
 		v:         dense.Columns(answer, 0, parameters),
 		logPrior:  dense.Column(answer, parameters),
 		predicted: dense.Columns(answer, parameters+1, answer.Cols),

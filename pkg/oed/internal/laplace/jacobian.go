@@ -12,6 +12,7 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/likelihood"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/posterior"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
 )
@@ -48,6 +49,13 @@ func NewPoints(e *evaluate.Evaluator, known task.Known, reference dense.Matrix) 
 	return p
 }
 
+// Only returns the same points for experiments that measure only some observations.
+func (p Points) Only(selected []int) Points {
+	p.evaluator = p.evaluator.Only(selected)
+	p.samples = p.evaluator.Samples(p.z)
+	return p
+}
+
 // categoryStep is the distance between two equally likely categories, in standard deviations.
 const categoryStep = 2
 
@@ -69,11 +77,15 @@ func (p Points) withSecants() Points {
 // Rows returns a row of √W·J for each observation of some experiments, in the form that
 // dense.Precisions takes. A sample at which an experiment fails learns nothing from it.
 func (p Points) Rows(experiments []float64) dense.Matrix {
-	problem, dim := p.evaluator.Problem, p.z.Cols
+	return p.rowsUnder(p.evaluator.Problem.Noise, experiments)
+}
+
+func (p Points) rowsUnder(noise *likelihood.Noise, experiments []float64) dense.Matrix {
+	dim := p.z.Cols
 	if len(experiments) == 0 {
 		return dense.New(0, dim*p.n)
 	}
-	predicted, l := p.samples.PredictAt(experiments), problem.Noise.Likelihood()
+	predicted, l := p.samples.PredictAt(experiments), noise.Likelihood()
 	rows, slopes := dense.New(predicted.Cols, dim*p.n), dense.New(dim, predicted.Cols)
 	for s := range p.n {
 		centre := dense.Row(predicted, s)

@@ -29,10 +29,10 @@ type Objective struct {
 	terms map[string][]float64
 	kept  int
 
-	// rest is the precision of a design without the experiments that are left out.
-	identity, rest, trial *dense.Precisions
-	design                []float64
-	leftOut               []bool
+	// before is the precision without any experiment, and rest that of a design without the experiments that are left out.
+	before, rest, trial *dense.Precisions
+	design              []float64
+	leftOut             []bool
 
 	// Work counts about the operations so far. Unlike time, it is the same on every machine.
 	Work int
@@ -44,7 +44,7 @@ func NewObjective(e *evaluate.Evaluator, known task.Known, c criterion.Criterion
 	precisions := func() *dense.Precisions { return dense.NewPrecisions(dim, n, 1) }
 	o := &Objective{
 		points: points, sensitivities: sync.OnceValue(func() dense.Matrix { return points.Slopes(e.Goal) }), settings: len(e.Problem.Design),
-		terms: map[string][]float64{}, identity: precisions(), rest: precisions(), trial: precisions(),
+		terms: map[string][]float64{}, before: precisions(), rest: precisions(), trial: precisions(),
 	}
 	o.score = c.Gaussian(n, func() dense.Matrix {
 		g := dense.Stack(o.sensitivities())
@@ -125,10 +125,10 @@ func (o *Objective) learn(designs [][]float64) {
 
 // compressed returns at most a row for each parameter, with the same sum of squares.
 func (o *Objective) compressed(rows dense.Matrix) []float64 {
-	if rows.Rows <= o.identity.Dim {
+	if rows.Rows <= o.before.Dim {
 		return rows.Data
 	}
-	sum := dense.NewPrecisions(o.identity.Dim, o.identity.N, leastInformation)
+	sum := dense.NewPrecisions(o.before.Dim, o.before.N, leastInformation)
 	o.addRows(sum, rows.Data, 1)
 	return sum.Root()
 }
@@ -187,7 +187,7 @@ func (o *Objective) prepare(design, next []float64) {
 	for i := range len(design) / o.settings {
 		o.leftOut = append(o.leftOut, o.differs(design, next, i))
 	}
-	o.rest.Set(o.identity)
+	o.rest.Set(o.before)
 	o.add(o.rest, design, false)
 }
 

@@ -1,6 +1,11 @@
 package likelihood
 
-import "github.com/sonde-oed/sonde/pkg/internal/dense"
+import (
+	"math"
+	"slices"
+
+	"github.com/sonde-oed/sonde/pkg/internal/dense"
+)
 
 // This file serves experiments that measure only some of the observations.
 
@@ -31,6 +36,18 @@ func (n *Noise) Columns(observations []int, experiments int) []int {
 		}
 	}
 	return columns
+}
+
+// Keeping returns a row of data in which all but some observations are missing. For nil it keeps them all.
+func (n *Noise) Keeping(observations []int, data []float64) []float64 {
+	if observations == nil {
+		return data
+	}
+	kept := slices.Repeat([]float64{math.NaN()}, len(data))
+	for _, j := range n.Columns(observations, len(data)/n.width) {
+		kept[j] = data[j]
+	}
+	return kept
 }
 
 // Uncorrelated returns the noise without its correlation.

@@ -65,7 +65,7 @@ func Env(p *evaluate.Problem, experiments int, answers map[task.Kind]Answer) run
 			t.Rows = pieces[i]
 			pieces[i], err = answers[t.Kind](e, t)
 		}
-		return dense.Stack(pieces...), e.Tally, err
+		return dense.Stack(pieces...), *e.Tally, err
 	}
 	study := &run.Study{
 		Problem: p, Stages: []space.Stage{slices.Repeat(space.Stage{p.Range}, experiments)},

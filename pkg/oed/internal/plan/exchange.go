@@ -41,7 +41,11 @@ func (c *exchangeChooser) leaders(ctx context.Context) (leaders [][]float64, err
 	}
 	err = env.Do(ctx, "leaders", func() error {
 		warnOfStarts(env, found)
-		improved, err := p.propose(ctx, distinct(found[:within(found, leaderLag)]), 0, finalFactor*p.samples(), 0)
+		starts := distinct(found[:within(found, leaderLag)])
+		if c.planner.start != nil {
+			starts = append(starts, c.planner.start)
+		}
+		improved, err := p.propose(ctx, starts, 0, finalFactor*p.samples(), 0)
 		leaders = distinct(improved)
 		return err
 	}, checkpoint.KeeperFunc(func(a *checkpoint.Archive) { checkpoint.Value(a, "leaders", &leaders) }))

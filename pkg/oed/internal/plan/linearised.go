@@ -38,6 +38,29 @@ func worth(c criterion.Criterion, rules *space.Rules, score float64, design []fl
 type linearised struct {
 	search.Batch
 	objective *laplace.Objective
+	criterion criterion.Criterion
+	// others holds the experiments that the objective counts as made, and whose price counts too.
+	others []float64
+}
+
+func (l linearised) worth(score float64, design []float64) float64 {
+	if l.others != nil {
+		design = slices.Concat(l.others, design)
+	}
+	return worth(l.criterion, l.Region.Rules, score, design)
+}
+
+// on returns the search on an objective.
+func (l linearised) on(o *laplace.Objective) linearised {
+	l.objective = o
+	l.Objective = func(ctx context.Context, designs [][]float64) ([]float64, error) {
+		scores, err := o.Scores(ctx, designs)
+		for i, score := range scores {
+			scores[i] = l.worth(score, designs[i])
+		}
+		return scores, err
+	}
+	return l
 }
 
 const (
@@ -69,15 +92,8 @@ func newLinearised(e *evaluate.Evaluator, t task.Task, seed uint64) (linearised,
 	if laplace.NewObjective(e, t.Known, c, normal(min(samples, linearityProbes))).Linear(probes) {
 		samples = 1
 	}
-	o := laplace.NewObjective(e, t.Known, c, normal(samples))
-	objective := func(ctx context.Context, designs [][]float64) ([]float64, error) {
-		scores, err := o.Scores(ctx, designs)
-		for i, score := range scores {
-			scores[i] = worth(c, p.Rules, score, designs[i])
-		}
-		return scores, err
-	}
-	return linearised{search.Batch{Region: region, Objective: objective, Tolerance: linearTolerance}, o}, nil
+	l := linearised{Batch: search.Batch{Region: region, Tolerance: linearTolerance}, criterion: c}
+	return l.on(laplace.NewObjective(e, t.Known, c, normal(samples))), nil
 }
 
 // The columns of a row of task.Propose, before its design. The design is NaN for a random start.

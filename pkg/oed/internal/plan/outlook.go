@@ -30,7 +30,7 @@ func (p *Planner) outlooks(ctx context.Context, design []float64) (outlooks []Ou
 	if targets == nil {
 		return nil, nil
 	}
-	sample, err := p.known.Weighted(ctx, p.env, with, priorSamples)
+	sample, err := p.known.Weighted(ctx, p.env.Only(nil), with, priorSamples)
 	if err != nil {
 		return nil, err
 	}

@@ -3,7 +3,8 @@
 //
 // Where the joint map can follow the problem, it screens the designs. Everywhere else the
 // linearised model proposes them. Either way the corrected score decides. That of one observation is so
-// cheap that it can be scanned by itself.
+// cheap that it can be scanned by itself. Where only some observations are measured, they are selected first,
+// and the rest sees no others.
 package plan
 
 import (
@@ -32,6 +33,8 @@ type Planner struct {
 	estimator *estimate.Estimator
 	region    *space.Region
 	approach  approach
+	// start, if set, is the design with which the observations were selected.
+	start []float64
 	// Joint is the joint map. Its Map is nil under the Nested estimator, and where none can serve.
 	Joint dirt.State
 }
@@ -39,7 +42,8 @@ type Planner struct {
 // priorSamples is the number of samples that describe the stage's prior to the criterion.
 const priorSamples = 4096
 
-// New fits the surrogate and builds the joint map for the environment's stage.
+// New fits the surrogate, selects the observations if the study asks for that, and builds the joint map for the
+// environment's stage.
 func New(ctx context.Context, env run.Env, c criterion.Criterion, known posterior.Posterior, trainer *surrogate.Trainer) (*Planner, error) {
 	stage := env.Stages[env.Stage-1]
 	p := &Planner{env: env, known: known, trainer: trainer, region: env.Problem.Rules.Region(stage, known.History().Rows)}
@@ -58,7 +62,16 @@ func New(ctx context.Context, env run.Env, c criterion.Criterion, known posterio
 	if err != nil {
 		return nil, err
 	}
-	base := task.Task{Known: known.Known(), StandIns: trainer.StandIns(), Stage: stage}
+	base := task.Task{Known: known.Known(), StandIns: trainer.StandIns(), Stage: stage, Selected: env.Selected}
+	if env.Problem.Select > 0 && base.Selected == nil {
+		best, err := p.selectObservations(ctx, c, base)
+		if err != nil {
+			return nil, err
+		}
+		base.Selected, p.start = best.Selected, best.Design
+	}
+	env = env.Only(base.Selected)
+	p.env = env
 	if p.approach, err = chooseApproach(ctx, env, base, c); err != nil {
 		return nil, err
 	}

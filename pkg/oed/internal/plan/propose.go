@@ -21,6 +21,8 @@ type proposer struct {
 	// base holds the stage, what is known and the stand-ins.
 	base      task.Task
 	criterion string
+	// selects says that observations are selected too. Its designs are then the rows of task.Choice.
+	selects bool
 }
 
 // A proposal is a design that is best, among its neighbours, for the linearised model.
@@ -59,10 +61,10 @@ func (p proposer) samples() int {
 
 // do has rows of a kind answered on so many samples, each at about so many experiments.
 func (p proposer) do(ctx context.Context, t task.Task, samples, experiments int) (dense.Matrix, error) {
-	t.Known, t.StandIns, t.Stage = p.base.Known, p.base.StandIns, p.base.Stage
+	t.Known, t.StandIns, t.Stage, t.Selected = p.base.Known, p.base.StandIns, p.base.Stage, p.base.Selected
 	t.Score = task.Scoring{Criterion: p.criterion, Outer: samples}
 	points := samples * (p.env.Problem.Prior.Dim() + 1)
-	if p.env.Problem.Sweeps() {
+	if p.env.Problem.Sweeps() && t.Stage.Free() > 0 {
 		points *= experimentsPerValue / 20 // each round of trials is one solve
 	}
 	return p.env.Farm.Do(ctx, t, evaluate.Demand{Points: points, Designs: 1 + experiments/len(t.Stage)})
@@ -74,14 +76,17 @@ func (p proposer) seed(path ...uint64) float64 {
 
 // propose improves designs, of which nil ones are random, and returns the results best first.
 func (p proposer) propose(ctx context.Context, starts [][]float64, round, samples, effort int) ([]proposal, error) {
-	rows := make([][]float64, len(starts))
+	rows, kind, size := make([][]float64, len(starts)), task.Propose, p.base.Stage.Size()
+	if p.selects {
+		kind, size = task.Choose, size+p.env.Problem.Select
+	}
 	for i, start := range starts {
 		if start == nil {
-			start = slices.Repeat([]float64{math.NaN()}, p.base.Stage.Size())
+			start = slices.Repeat([]float64{math.NaN()}, size)
 		}
 		rows[i] = append([]float64{p.seed(), p.seed(uint64(round), uint64(i)), float64(effort)}, start...)
 	}
-	answer, err := p.do(ctx, task.Task{Kind: task.Propose, Rows: dense.FromRows(rows)}, samples, experimentsPerValue*p.base.Stage.Free())
+	answer, err := p.do(ctx, task.Task{Kind: kind, Rows: dense.FromRows(rows)}, samples, experimentsPerValue*p.base.Stage.Free())
 	var found []proposal
 	for _, row := range dense.ToRows(answer) {
 		found = append(found, proposal{Design: slices.Clone(row[2:]), Worth: max(row[0], -math.MaxFloat32), Score: row[1]})
@@ -106,7 +111,11 @@ func within(sorted []proposal, loss float64) int {
 // explore returns the results of independent starts, best first. Each round is a step of its own.
 func (p proposer) explore(ctx context.Context) (found []proposal, err error) {
 	keep := checkpoint.KeeperFunc(func(a *checkpoint.Archive) { checkpoint.Value(a, "proposals", &found) })
-	if _, err := p.env.Journal.Restore(ctx, p.env.Step("starts"), keep); err != nil {
+	step := p.env.Step("starts")
+	if p.selects {
+		step = p.env.Step("selection-starts")
+	}
+	if _, err := p.env.Journal.Restore(ctx, step, keep); err != nil {
 		return nil, err
 	}
 	for len(found) < maxStartRounds*startsPerRound && within(found, agreement) < enoughAgree {
@@ -116,7 +125,7 @@ func (p proposer) explore(ctx context.Context) (found []proposal, err error) {
 			return nil, err
 		}
 		found = bestFirst(append(found, more...))
-		if err := p.env.Journal.Save(ctx, p.env.Step("starts"), keep); err != nil {
+		if err := p.env.Journal.Save(ctx, step, keep); err != nil {
 			return nil, err
 		}
 	}

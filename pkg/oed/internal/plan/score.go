@@ -24,7 +24,7 @@ func (p *Planner) score(ctx context.Context, designs [][]float64, chosen bool) (
 	p.env.Report(run.Event{Phase: run.Scoring})
 	scores := make([]Score, len(designs))
 	for i, design := range designs {
-		scores[i].Design = design
+		scores[i].Design, scores[i].Selected = design, p.estimator.Base.Selected
 	}
 	if p.Joint.Map != nil {
 		estimates, err := p.estimator.FromMap(ctx, designs)

@@ -40,6 +40,9 @@ var redrawnShares = [...]float64{0.25, 0.5, 1}
 // judge rates the leaders, and some probes between the best of them and a random design.
 func (c *exchangeChooser) judge(ctx context.Context, leaders [][]float64) (verdict, error) {
 	p, designs := c.planner, slices.Clone(leaders)
+	if p.start != nil && p.region.Stage.Free() > 0 {
+		designs = append(designs, p.start)
+	}
 	rng := rand.New(rand.NewPCG(p.env.SeedOf(run.CompareStream), 0))
 	for _, share := range redrawnShares {
 		if probe, ok := p.region.Redraw(leaders[0], int(math.Ceil(share*float64(len(p.region.Stage)))), rng); ok {

@@ -136,14 +136,15 @@ func Weigh(e *evaluate.Evaluator, k task.Known, designs []float64, p Particles) 
 		return e.PredictAt(designs, p.Z), LogWeights(e, k, p)
 	}
 	earlier, data := e.Problem.SplitHistory(k.History)
-	all := e.PredictAt(slices.Concat(earlier, designs), p.Z)
+	whole := e.Only(nil)
+	all := whole.PredictAt(slices.Concat(earlier, designs), p.Z)
 	logWeight = make([]float64, all.Rows)
 	if data != nil {
-		l := e.Problem.Noise.Likelihood()
+		l := whole.Problem.Noise.Likelihood()
 		for i := range logWeight {
 			logLikelihood := l.Log(data, earlier, dense.Row(all, i)[:len(data)])
 			logWeight[i] = dense.LogNormal(dense.Row(p.Z, i)) - p.LogZ[i] + logLikelihood
 		}
 	}
-	return dense.Columns(all, len(data), all.Cols), logWeight
+	return e.Problem.SelectedColumns(dense.Columns(all, len(data), all.Cols)), logWeight
 }

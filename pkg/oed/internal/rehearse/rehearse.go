@@ -38,7 +38,7 @@ const (
 // Rehearse simulates so many adaptive campaigns from a posterior on, and some of each other policy.
 func Rehearse(ctx context.Context, env run.Env, criterion string, known posterior.Posterior, with task.StandIns, runs int) (*Rehearsal, error) {
 	seed, all := env.SeedOf(run.RehearsalStream), slices.Concat(env.Stages...)
-	base := task.Task{Known: known.Known(), StandIns: with, Stage: all, Score: task.Scoring{Criterion: criterion}}
+	base := task.Task{Known: known.Known(), StandIns: with, Stage: all, Selected: env.Selected, Score: task.Scoring{Criterion: criterion}}
 	var counts []float64
 	for _, stage := range env.Stages {
 		counts = append(counts, float64(len(stage)))

@@ -28,7 +28,7 @@ const (
 )
 
 // A row of task.Rehearse holds these, then the truth in standard normal coordinates, and then the count of
-// experiments in each of the stages that the task's Stage joins. The task's Designs hold the fixed ones.
+// experiments in each of the stages that the task's Stage joins. The task's Designs hold the fixed choices.
 const (
 	seedColumn = iota
 	policyColumn
@@ -67,6 +67,8 @@ type campaign struct {
 	truth  dense.Matrix
 	rng    *rand.Rand
 	cloud  smc.Cloud
+	// fixed holds the rows of the fixed choices that are still to come.
+	fixed []float64
 	// given counts the experiments before the first stage.
 	given int
 	// targets is set if the gain is that about some targets.
@@ -75,6 +77,7 @@ type campaign struct {
 
 // Runs answers one row of task.Rehearse with a Run, on Outer particles.
 func Runs(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
+	e = e.Only(nil) // the history has a column for every observation
 	p, row, dim := e.Problem, dense.Row(t.Rows, 0), e.Problem.Prior.Dim()
 	stages, seed := plan.Stages(t.Stage, row[truthColumn+dim:]), uint64(row[seedColumn])
 	answer := dense.OneRow(slices.Repeat([]float64{math.NaN()}, runSize(p, len(stages), len(t.Stage))))
@@ -83,7 +86,7 @@ func Runs(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 		t.Score.Outer /= 2
 	}
 	c := &campaign{
-		evaluator: e, task: t, policy: Policy(row[policyColumn]), truth: dense.OneRow(row[truthColumn:][:dim]),
+		evaluator: e, task: t, policy: Policy(row[policyColumn]), fixed: t.Designs.Data, truth: dense.OneRow(row[truthColumn:][:dim]),
 		rng: rand.New(rand.NewPCG(seed, 0)), cloud: smc.FromPrior(t.Score.Outer, dim, seed), given: t.Known.History.Rows,
 	}
 	if z := t.Known.Particles; z.Rows > 0 {
@@ -110,25 +113,35 @@ func Runs(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 	return answer, nil
 }
 
-func (c *campaign) choose() ([]float64, error) {
+func (c *campaign) choose() (choice task.Choice, err error) {
 	t, p := c.task, c.evaluator.Problem
+	toSelect := p.Select - len(t.Selected)
 	switch c.policy {
 	case Random:
-		return p.Rules.Region(t.Stage, t.Known.History).Start(c.rng)
+		if choice.Design, err = p.Rules.Region(t.Stage, t.Known.History).Start(c.rng); toSelect > 0 {
+			choice.Selected = c.rng.Perm(len(p.Observations))[:toSelect]
+		}
 	case Fixed:
-		return t.Designs.Data[(t.Known.History.Rows-c.given)*len(p.Design):][:t.Stage.Size()], nil
+		size := t.Stage.Size()
+		choice, c.fixed = task.ChoiceIn(c.fixed[:size+toSelect], size), c.fixed[size+toSelect:]
+	default:
+		t.Known.Prior = nil
+		return plan.Quick(c.evaluator, t, c.cloud.Z, c.rng)
 	}
-	t.Known.Prior = nil
-	return plan.Quick(c.evaluator, t, c.cloud.Z, c.rng)
+	if toSelect == 0 {
+		choice.Selected = t.Selected
+	}
+	return choice, err
 }
 
 // stage chooses a design, measures there and takes the data in. It reports false if it could not.
 func (c *campaign) stage() (bool, error) {
 	e, n := c.evaluator, len(c.task.Stage)
-	design, err := c.choose()
+	choice, err := c.choose()
 	if err != nil {
 		return false, err
 	}
+	design := choice.Design
 	predicted := e.PredictAt(design, c.truth).Data
 	if !dense.Finite(predicted) {
 		return false, nil
@@ -138,7 +151,7 @@ func (c *campaign) stage() (bool, error) {
 		eps[j] = c.rng.NormFloat64()
 	}
 	e.Problem.Noise.Likelihood().Simulate(data, design, predicted, eps, 1)
-	e.Problem.Noise.DataFromScale(data)
+	data = e.Problem.Noise.Keeping(choice.Selected, e.Problem.Noise.DataFromScale(data))
 	history := &c.task.Known.History
 	*history = dense.Stack(*history, dense.Beside(dense.View(n, len(design)/n, design), dense.View(n, len(data)/n, data)))
 	c.cloud, err = smc.InProcess(e, c.rng.Uint64()).Advance(e.Context(), c.cloud, *history, n)

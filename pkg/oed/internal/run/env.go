@@ -48,6 +48,13 @@ func (e Env) At(stage int, history dense.Matrix) Env {
 	return e
 }
 
+// Only returns the environment whose problem is evaluate.Problem.Only, with a Study of its own.
+func (e Env) Only(selected []int) Env {
+	e.Study = new(*e.Study)
+	e.Problem = e.Problem.Only(selected)
+	return e
+}
+
 // Step names a step of the stage.
 func (e Env) Step(name string) checkpoint.Step {
 	return checkpoint.Step{Stage: e.Stage, Name: name, Given: e.given}

@@ -127,7 +127,8 @@ func (c checker) rounds(ctx context.Context, estimates []estimate.Estimate, size
 // solve returns standard normal points, and the true predictions of each at all designs. There are
 // none if the budget does not allow one for each group.
 func (c checker) solve(ctx context.Context, seed uint64, pilot bool) (points, truth dense.Matrix, err error) {
-	env, p := c.estimator.Env, c.estimator.Env.Problem
+	env := c.estimator.Env.Only(nil)
+	p := env.Problem
 	distinct, columns := p.Distinct(slices.Concat(c.designs...))
 	experiments := dense.View(len(distinct)/len(p.Design), len(p.Design), distinct)
 	each := experiments.Rows
@@ -161,7 +162,8 @@ func (c checker) solve(ctx context.Context, seed uint64, pilot bool) (points, tr
 	if truth, err = c.trainer.solve(ctx, env, t); err != nil {
 		return points, truth, err
 	}
-	return points, dense.PickColumns(dense.View(points.Rows, len(truth.Data)/points.Rows, truth.Data), columns), nil
+	truth = dense.PickColumns(dense.View(points.Rows, len(truth.Data)/points.Rows, truth.Data), columns)
+	return points, c.estimator.Env.Problem.SelectedOutputs(truth), nil
 }
 
 // informative reports whether a check has two groups, and any weight.

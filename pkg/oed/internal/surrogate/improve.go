@@ -1,6 +1,7 @@
 package surrogate
 
 import (
+	"cmp"
 	"context"
 	"math"
 
@@ -42,7 +43,8 @@ const pair = 2
 
 // aim returns the error that a need allows.
 func (n need) aim() float64 {
-	return min(aimedError, aimedNorm/math.Sqrt(float64(counted(len(n.stage))*len(n.env.Problem.Observations))))
+	measured := cmp.Or(n.env.Problem.Select, len(n.env.Problem.Observations))
+	return min(aimedError, aimedNorm/math.Sqrt(float64(counted(len(n.stage))*measured)))
 }
 
 // enough returns the error at which a fit stops that has drawn so many solves.

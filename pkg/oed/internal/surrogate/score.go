@@ -58,7 +58,7 @@ func (t *Trainer) scoreOnBestFit(ctx context.Context, e *estimate.Estimator, kno
 			return first, err
 		}
 	}
-	local, err := t.localRefit(ctx, need{e.Env, known, experiments})
+	local, err := t.localRefit(ctx, need{e.Env.Only(nil), known, experiments})
 	if err != nil {
 		return Checked{}, err
 	}

@@ -37,6 +37,8 @@ const (
 	Advise
 	Scan
 	Blind
+	Choose
+	Swap
 	Rehearse // rehearse
 	Gradient // evaluate
 )
@@ -55,6 +57,8 @@ type Task struct {
 	StandIns StandIns
 	// Stage holds the ranges of the experiments being planned.
 	Stage space.Stage
+	// Selected, if set, holds the places of the only observations that those experiments measure.
+	Selected []int
 	// Map is the map under construction, or the joint map that scores. It may be nil.
 	Map *dirt.Map
 	// Beta is the inverse temperature of a density. Of a posterior's experiments it applies to
@@ -66,7 +70,8 @@ type Task struct {
 	Score  Scoring
 	// Outputs lists the observations whose gradients are wanted.
 	Outputs []int
-	// Designs holds the designs that every row is evaluated at. It may be empty.
+	// Designs holds the designs that every row is evaluated at. It may be empty. Those of a Score task may be
+	// the rows of a Choice.
 	Designs, Rows dense.Matrix
 }
 
