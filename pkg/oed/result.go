@@ -124,7 +124,7 @@ type Posterior struct {
 	// ESS is the effective size of the weighted sample, as a share of it.
 	ESS       float64   `json:"ess"`
 	Quantiles Quantiles `json:"quantiles"`
-	// Correlation has a row and a column for each parameter. Only Infer fills it.
+	// Correlation has a row and a column for each parameter. Only Infer fills it, and only for up to 1,000.
 	Correlation [][]float64 `json:"correlation,omitempty"`
 	// Samples holds a few thousand equally weighted draws for figures, one a row.
 	Samples *mat.Dense `json:"-"`

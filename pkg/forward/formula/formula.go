@@ -49,11 +49,12 @@ func New(design, params []string, expressions []string) (*Model, error) {
 // each term once, however many of them use it.
 func (s *Scope) Model(expressions []string) (*Model, error) {
 	names := slices.Concat(s.design, s.params)
+	index := expr.NewNames(names)
 	for i, name := range names {
 		if !expr.IsName(name) {
 			return nil, fmt.Errorf("formula: %q cannot be a name; use letters, digits and _, and no digit first", name)
 		}
-		if slices.Contains(names[:i], name) {
+		if first, _ := index.Place(name); first < i {
 			return nil, fmt.Errorf("formula: two variables are named %q", name)
 		}
 	}

@@ -23,7 +23,9 @@ type Scope struct {
 	// alone, then from firstParam the parameters, then the terms that depend on a parameter.
 	slots      []string
 	firstParam int
-	workspaces sync.Pool
+	// These index design, params, slots, and the slots before firstParam.
+	designNames, paramNames, slotNames, designTermNames expr.Names
+	workspaces                                          sync.Pool
 }
 
 // A TermError is a fault in the definition of a constant or a term.
@@ -35,23 +37,26 @@ type TermError struct {
 func (e *TermError) Error() string { return fmt.Sprintf("%s: %s; %s", e.Name, e.Problem, e.Cure) }
 
 func plainScope(design, params []string) *Scope {
-	return &Scope{design: design, params: params, slots: params}
+	s := &Scope{design: design, params: params, slots: params, designNames: expr.NewNames(design), paramNames: expr.NewNames(params)}
+	s.slotNames = s.paramNames
+	return s
 }
 
 // NewScope compiles the terms. Each may use all the other names, but not itself, even through
 // another. Any error is a *TermError.
 func NewScope(design, params []string, constants map[string]float64, terms map[string]string) (*Scope, error) {
-	s := &Scope{design: design, params: params, constants: map[string]float64{}, terms: map[string]*term{}}
+	s := plainScope(design, params)
+	s.constants, s.terms = map[string]float64{}, map[string]*term{}
 	maps.Copy(s.constants, constants)
-	taken := slices.Concat(design, params)
+	taken := map[string]bool{}
 	for _, name := range slices.Concat(slices.Sorted(maps.Keys(constants)), slices.Sorted(maps.Keys(terms))) {
 		if !expr.IsName(name) {
 			return nil, &TermError{name, "an expression cannot use this name", "use letters, digits and _, and no digit first"}
 		}
-		if slices.Contains(taken, name) {
+		if taken[name] || s.designNames.Has(name) || s.paramNames.Has(name) {
 			return nil, &TermError{name, "the name is used twice", "rename one of them"}
 		}
-		taken = append(taken, name)
+		taken[name] = true
 	}
 	if err := s.define(terms); err != nil {
 		return nil, err
@@ -60,11 +65,11 @@ func NewScope(design, params []string, constants map[string]float64, terms map[s
 }
 
 // Compile parses source as a function of the design and the parameters. Any error is a *SyntaxError.
-func (s *Scope) Compile(source string) (*Expression, error) { return s.compile(source, s.slots) }
+func (s *Scope) Compile(source string) (*Expression, error) { return s.compile(source, s.slotNames) }
 
 // CompileInDesign is Compile for a function of the design alone, whose Eval needs no parameters.
 func (s *Scope) CompileInDesign(source string) (*Expression, error) {
-	e, err := s.compile(source, s.slots[:s.firstParam])
+	e, err := s.compile(source, s.designTermNames)
 	if err == nil {
 		return e, nil
 	}
@@ -83,8 +88,8 @@ func (s *Scope) CompileInDesign(source string) (*Expression, error) {
 	return nil, bad
 }
 
-func (s *Scope) compile(source string, slots []string) (*Expression, error) {
-	compiled, err := expr.CompileWith(source, s.design, slots, s.constants)
+func (s *Scope) compile(source string, slots expr.Names) (*Expression, error) {
+	compiled, err := expr.CompileWith(source, s.designNames, slots, s.constants)
 	if err != nil {
 		return nil, asSyntaxError(err)
 	}

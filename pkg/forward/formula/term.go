@@ -24,7 +24,7 @@ type term struct {
 // where the others read their variables.
 func (s *Scope) define(sources map[string]string) *TermError {
 	names := slices.Sorted(maps.Keys(sources))
-	all := slices.Concat(s.params, names)
+	all := expr.NewNames(slices.Concat(s.params, names))
 	for _, name := range names {
 		s.terms[name] = &term{name: name}
 		if err := s.compileTerm(s.terms[name], sources[name], all); err != nil {
@@ -39,7 +39,7 @@ func (s *Scope) define(sources map[string]string) *TermError {
 	for _, t := range sorted {
 		// A term of constants is one too, so that x^n is a product for a whole n.
 		variables := slices.DeleteFunc(t.Names(), s.isConstant)
-		if err := s.compileTerm(t, sources[t.name], variables); err != nil {
+		if err := s.compileTerm(t, sources[t.name], expr.NewNames(variables)); err != nil {
 			return err
 		}
 		if value, ok := t.Constant(); ok {
@@ -57,9 +57,10 @@ func (s *Scope) define(sources map[string]string) *TermError {
 		s.ordered = append(s.ordered, t)
 	}
 	s.slots, s.firstParam = slices.Concat(inDesign, s.params, inParams), len(inDesign)
+	s.slotNames, s.designTermNames = expr.NewNames(s.slots), expr.NewNames(inDesign)
 	for _, t := range s.ordered {
-		t.slot = slices.Index(s.slots, t.name)
-		if err := s.compileTerm(t, sources[t.name], s.slots); err != nil {
+		t.slot, _ = s.slotNames.Place(t.name)
+		if err := s.compileTerm(t, sources[t.name], s.slotNames); err != nil {
 			return err
 		}
 	}
@@ -68,11 +69,11 @@ func (s *Scope) define(sources map[string]string) *TermError {
 
 func (s *Scope) isConstant(name string) bool {
 	_, ok := s.constants[name]
-	return ok || name == "pi" && s.terms[name] == nil && !slices.Contains(s.params, name)
+	return ok || name == "pi" && s.terms[name] == nil && !s.paramNames.Has(name)
 }
 
-func (s *Scope) compileTerm(t *term, source string, slots []string) *TermError {
-	compiled, err := expr.CompileWith(source, s.design, slots, s.constants)
+func (s *Scope) compileTerm(t *term, source string, slots expr.Names) *TermError {
+	compiled, err := expr.CompileWith(source, s.designNames, slots, s.constants)
 	if err != nil {
 		bad := asSyntaxError(err)
 		return &TermError{t.name, fmt.Sprintf("column %d of the expression: %s", bad.Column, bad.Problem), bad.Cure}
@@ -113,7 +114,7 @@ func (s *Scope) parameterBehind(name string) string {
 	if t := s.terms[name]; t != nil {
 		return t.parameter
 	}
-	if slices.Contains(s.params, name) {
+	if s.paramNames.Has(name) {
 		return name
 	}
 	return ""

@@ -79,6 +79,7 @@ func compile(s System, batchTolerance float64) (forward.Model, error) {
 		moving: slices.Concat([]string{Time}, states, terms),
 		fixed:  slices.Concat(s.Design, s.Parameters, constants),
 	}
+	c.movingNames, c.fixedNames = expr.NewNames(c.moving), expr.NewNames(c.fixed)
 	c.checkNames(&s)
 	m := &model{system: s, moving: len(c.moving), fixed: len(c.fixed), batchTolerance: batchTolerance}
 	m.constants = c.definitions("constants", s.Constants, c.fixedExpr, len(c.fixed)-len(constants))
@@ -114,8 +115,9 @@ func names(entries map[string]string) []string { return slices.Sorted(maps.Keys(
 // A compiler keeps its first error.
 type compiler struct {
 	// moving names what changes during a solve, and fixed what does not.
-	moving, fixed []string
-	err           *Error
+	moving, fixed           []string
+	movingNames, fixedNames expr.Names
+	err                     *Error
 }
 
 func (c *compiler) fail(part, name, problem, cure string) {
@@ -156,8 +158,8 @@ func (c *compiler) checkNames(s *System) {
 	}
 }
 
-func (c *compiler) compile(part, name, source string, moving []string) *expr.Expr {
-	e, err := expr.Compile(source, moving, c.fixed)
+func (c *compiler) compile(part, name, source string, moving expr.Names) *expr.Expr {
+	e, err := expr.CompileWith(source, moving, c.fixedNames, nil)
 	if bad, ok := errors.AsType[*expr.Error](err); ok {
 		if _, err := expr.Compile(source, c.moving, c.fixed); err == nil {
 			c.fail(part, name, "cannot depend on t, a state or a term", "use the design, parameters and constants; what changes with time belongs under terms")
@@ -168,11 +170,11 @@ func (c *compiler) compile(part, name, source string, moving []string) *expr.Exp
 }
 
 func (c *compiler) fixedExpr(part, name, source string) *expr.Expr {
-	return c.compile(part, name, source, nil)
+	return c.compile(part, name, source, expr.Names{})
 }
 
 func (c *compiler) movingExpr(part, name, source string) *expr.Expr {
-	return c.compile(part, name, source, c.moving)
+	return c.compile(part, name, source, c.movingNames)
 }
 
 // A definition gives the variable at an index its value.

@@ -27,18 +27,19 @@ const (
 type Expr struct {
 	root term
 	text string
-	used []string
+	used Names
 }
 
 // Compile parses source as a function of two lists of variables, such as a
 // design and parameters. A variable named pi hides the constant. Any error is
 // an *Error.
 func Compile(source string, xNames, yNames []string) (*Expr, error) {
-	return CompileWith(source, xNames, yNames, nil)
+	return CompileWith(source, NewNames(xNames), NewNames(yNames), nil)
 }
 
-// CompileWith is Compile with named constants, which are folded as numbers are.
-func CompileWith(source string, xNames, yNames []string, constants map[string]float64) (*Expr, error) {
+// CompileWith is Compile with named constants, which are folded as numbers are. Its time does not grow with
+// the names.
+func CompileWith(source string, xNames, yNames Names, constants map[string]float64) (*Expr, error) {
 	tokens, err := scan(source)
 	if err != nil {
 		return nil, err
@@ -56,7 +57,7 @@ func CompileWith(source string, xNames, yNames []string, constants map[string]fl
 			used = append(used, t.text)
 		}
 	}
-	return &Expr{whole, text.String(), used}, nil
+	return &Expr{whole, text.String(), NewNames(used)}, nil
 }
 
 // Eval returns the value for the variables named to Compile, in that order.
@@ -64,10 +65,10 @@ func CompileWith(source string, xNames, yNames []string, constants map[string]fl
 func (e *Expr) Eval(x, y []float64) float64 { return e.root.eval(x, y) }
 
 // Uses reports whether the expression refers to the variable called name.
-func (e *Expr) Uses(name string) bool { return slices.Contains(e.used, name) }
+func (e *Expr) Uses(name string) bool { return e.used.Has(name) }
 
 // Names returns the variables and constants that the expression refers to, once for each use.
-func (e *Expr) Names() []string { return slices.Clone(e.used) }
+func (e *Expr) Names() []string { return slices.Clone(e.used.list) }
 
 // Constant returns the value of an expression that has no variable.
 func (e *Expr) Constant() (value float64, ok bool) { return e.root.value, e.root.constant }

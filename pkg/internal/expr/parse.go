@@ -12,7 +12,7 @@ import (
 // A parser compiles as it descends, with a method for each rule of the grammar.
 type parser struct {
 	tokens         []token
-	xNames, yNames []string
+	xNames, yNames Names
 	constants      map[string]float64
 	depth          int
 }
@@ -130,10 +130,10 @@ func (p *parser) close(open token) error {
 }
 
 func (p *parser) variable(name token) (term, error) {
-	if i := slices.Index(p.xNames, name.text); i >= 0 {
+	if i, ok := p.xNames.Place(name.text); ok {
 		return variable(false, i), nil
 	}
-	if i := slices.Index(p.yNames, name.text); i >= 0 {
+	if i, ok := p.yNames.Place(name.text); ok {
 		return variable(true, i), nil
 	}
 	if c, ok := p.constants[name.text]; ok {
@@ -145,7 +145,7 @@ func (p *parser) variable(name token) (term, error) {
 	if _, ok := functions[name.text]; ok {
 		return term{}, name.fail(name.text+" is a function", "write "+name.text+"(…)")
 	}
-	known := slices.Concat(p.xNames, p.yNames, slices.Sorted(maps.Keys(p.constants)), []string{"pi"})
+	known := slices.Concat(p.xNames.list, p.yNames.list, slices.Sorted(maps.Keys(p.constants)), []string{"pi"})
 	cure := nearest.Cure(name.text, known)
 	if name.text == "e" {
 		cure += ", or exp(1) for Euler's number"

@@ -3,9 +3,10 @@ package criterion
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
@@ -17,8 +18,9 @@ import (
 type posteriorTrace struct {
 	// values is that of the Goal, whose place θ takes below.
 	values func(z dense.Matrix) dense.Matrix
-	// variances holds the eigenvalues of the covariance before the stage, largest first.
-	variances []float64
+	// trace is that of the covariance before the stage, and widest gives its largest eigenvalue.
+	trace  float64
+	widest func() float64
 }
 
 const (
@@ -43,16 +45,39 @@ func (posteriorTrace) Loss(b Bracket) float64 { return b.Upper }
 func (c posteriorTrace) Given(draw func() dense.Matrix) Criterion {
 	values := draw()
 	values = dense.Pick(values, dense.FiniteRows(values, 0, values.Rows))
-	var covariance mat.SymDense
-	stat.CovarianceMatrix(&covariance, dense.Gonum(values), nil)
-	c.variances, _ = dense.Eigen(mat.DenseCopyOf(&covariance).RawMatrix())
+	// The rows become a root of the covariance.
+	n := float64(values.Rows)
+	mean := dense.Mul(dense.OneRow(slices.Repeat([]float64{1 / n}, values.Rows)), values).Data
+	for _, row := range dense.ToRows(values) {
+		floats.Sub(row, mean)
+		floats.Scale(1/math.Sqrt(n-1), row)
+	}
+	c.trace = floats.Dot(values.Data, values.Data)
+	c.widest = sync.OnceValue(func() float64 { return largestEigenvalue(values) })
 	return c
 }
 
-func (c posteriorTrace) Gain(score float64) float64 { return floats.Sum(c.variances) - score }
+// largestEigenvalue returns that of AᵀA, by power iteration. Where that is slow the next eigenvalues are close,
+// so it ends within about a percent.
+func largestEigenvalue(a dense.Matrix) (value float64) {
+	const maxSteps, settled = 100, 1e-9
+	v := qmc.Normal(1, a.Cols, 1).RawMatrix()
+	floats.Scale(1/floats.Norm(v.Data, 2), v.Data)
+	for range maxSteps {
+		v = dense.Mul(dense.MulT(v, a), a)
+		last := value
+		if value = floats.Norm(v.Data, 2); !(value-last > settled*value) {
+			break
+		}
+		floats.Scale(1/value, v.Data)
+	}
+	return value
+}
+
+func (c posteriorTrace) Gain(score float64) float64 { return c.trace - score }
 
 func (c posteriorTrace) Shrinkage(score float64) float64 {
-	return math.Sqrt(floats.Sum(c.variances) / c.Unit(score))
+	return math.Sqrt(c.trace / c.Unit(score))
 }
 
 // Gaussian is the mean of tr G·P⁻¹·Gᵀ, for the sensitivities G.
@@ -176,7 +201,7 @@ func dealt(s MapSamples, first, n, inner int) dense.Matrix {
 // SurrogateEffect uses that, for Gaussian posteriors, a divergence δ moves the mean by a squared
 // distance of at most 2δ times the widest variance.
 func (c posteriorTrace) SurrogateEffect(score float64, check SurrogateCheck) Bracket {
-	widest := min(max(score+check.Change, 0), c.variances[0])
+	widest := min(max(score+check.Change, 0), c.widest())
 	return Bracket{
 		Value: check.Change - min(check.Divergence, 0.5)*widest,
 		Lower: check.Change - check.Margin - 2*check.Worst*widest,

@@ -67,10 +67,16 @@ func (p *Problem) Describe(f task.Failure) string {
 	return Equations(slices.Concat(p.Design[:len(f.Design)], p.Parameters), slices.Concat(f.Design, f.Params)) + ": " + f.Reason
 }
 
-// Equations writes the values that are named and not missing as NAME=VALUE.
+// mostEquations bounds the length of a message.
+const mostEquations = 100
+
+// Equations writes the first values that are named and not missing as NAME=VALUE.
 func Equations(names []string, values []float64) string {
 	var parts []string
 	for i, name := range names {
+		if len(parts) == mostEquations {
+			return strings.Join(parts, " ") + " …"
+		}
 		if name != "" && !math.IsNaN(values[i]) {
 			parts = append(parts, fmt.Sprintf("%s=%v", name, values[i]))
 		}

@@ -68,8 +68,14 @@ func (s Sample) KL() float64 {
 	return max(kl, 0)
 }
 
-// Correlation returns the parameters' correlation matrix.
+// MaxCorrelated is the most parameters that get a correlation matrix, whose size is their square.
+const MaxCorrelated = 1000
+
+// Correlation returns the parameters' correlation matrix, or nil if they are too many.
 func (s Sample) Correlation(p *prior.Joint) [][]float64 {
+	if p.Dim() > MaxCorrelated {
+		return nil
+	}
 	theta := p.Parameters(s.Z)
 	mean := dense.Mul(dense.OneRow(s.W), theta).Data
 	for i, w := range s.W {
