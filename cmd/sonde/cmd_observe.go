@@ -47,7 +47,7 @@ func runObserve(cmd *cobra.Command, opts jobOptions, dir, path string) error {
 		if err != nil {
 			return err
 		}
-		experiments, err := jobfile.ReadData(path, content, &job.Study.Problem)
+		experiments, err := jobfile.ReadMeasurements(path, content, job.Study)
 		if err != nil {
 			return err
 		}

@@ -27,7 +27,7 @@ func newSolveCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&opts.design, "design", "", "the `VALUES` of one experiment's settings, separated by commas")
 	cmd.Flags().StringVar(&opts.params, "params", "", "the parameters' `VALUES`, separated by commas")
-	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("design"), cmd.MarkFlagRequired("params")))
+	cobra.CheckErr(cmd.MarkFlagRequired("params"))
 	opts.addFlags(cmd.Flags(), "also write solve.json to the job's folder `DIR`")
 	return cmd
 }
@@ -35,6 +35,9 @@ func newSolveCommand() *cobra.Command {
 func runSolve(cmd *cobra.Command, opts solveOptions, path string) error {
 	file, err := opts.load(path)
 	if err != nil {
+		return err
+	}
+	if err := checkDesignFlag(cmd, &file.Study); err != nil {
 		return err
 	}
 	design, err := parseNumbers("design", opts.design, file.Study.DesignNames())

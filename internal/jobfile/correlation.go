@@ -15,11 +15,20 @@ type block struct {
 	correlation [][]float64
 }
 
+// maxCorrelated bounds the parameters of a job that correlates any, since the matrix joins them all.
+const (
+	maxCorrelated     = 1000
+	tooManyCorrelated = "a job with correlated priors can have at most 1000 parameters"
+	independentCure   = "give the model independent ones, such as the weights of a field's modes"
+)
+
 func (b *builder) readPriorCorrelation() {
 	f, n := b.root.get("prior_correlation"), len(b.parameters.all)
 	switch {
 	case len(b.blocks) == 0:
 		b.study.PriorCorrelation = readCorrelation(f, n)
+	case n > maxCorrelated:
+		b.blocks[0].prior.fail(tooManyCorrelated, independentCure)
 	case f.given():
 		f.fail(b.blocks[0].prior.path+" has a correlation too", "give all correlations in one of the two places")
 	default:
@@ -43,6 +52,8 @@ func readCorrelation(f field, n int) [][]float64 {
 	switch {
 	case !f.given():
 		return nil
+	case n > maxCorrelated:
+		f.fail(tooManyCorrelated, independentCure)
 	case f.kind == listKind:
 		c = f.matrix(n)
 	case n == 1:

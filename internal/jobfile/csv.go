@@ -13,11 +13,14 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
-// ReadData reads a CSV or an .xlsx workbook of at least one experiment, with a column named after
-// each design variable and observation of p, or in long format. An empty observation is NaN, as is
-// an sd without a column, and a censored one is its limit. The name is for errors, each of which is an *Error.
-func ReadData(name string, content []byte, p *oed.Problem) ([]oed.Experiment, error) {
-	experiments, failure := readCSV(name, content, p)
+// ReadMeasurements reads a CSV or an .xlsx workbook of at least one experiment, with a column named after
+// each design variable and observation of the study, or in long format. An empty observation is NaN, as is
+// an sd without a column, and a censored one is its limit. If the study selects observations, any of them
+// may lack a column. The name is for errors, each of which is an *Error.
+func ReadMeasurements(name string, content []byte, study *oed.Study) ([]oed.Experiment, error) {
+	s := newSheet(name, &study.Problem)
+	s.selects = study.Select > 0
+	experiments, failure := s.readAll(content)
 	if failure != nil {
 		return nil, failure
 	}
@@ -36,6 +39,9 @@ type sheet struct {
 	required int
 	columns  []int
 	header   []string
+	// selects says that an observation needs no column. absent holds the places that those without one had in names.
+	selects bool
+	absent  []int
 	// headerLine is the number of the header's line.
 	headerLine int
 	// long is nil unless the table is in long format.
@@ -45,10 +51,6 @@ type sheet struct {
 }
 
 func (s *sheet) at(line int) origin { return origin{file: s.file, line: line} }
-
-func readCSV(name string, content []byte, p *oed.Problem) ([]oed.Experiment, *Error) {
-	return newSheet(name, p).readAll(content)
-}
 
 func newSheet(name string, p *oed.Problem) *sheet {
 	names := slices.Concat(p.DesignNames(), p.ObservationNames())
@@ -201,8 +203,9 @@ var spreadsheetError = regexp.MustCompile(`^#(#+|[\p{Lu}/0]+[!?]?|¡.*!)$`)
 func (s *sheet) readHeader(cells []string, at origin) *Error {
 	all := slices.Concat(s.problem.DesignNames(), s.problem.DataNames())
 	s.header = make([]string, len(cells))
+	known := spellingsOf(all)
 	for i, cell := range cells {
-		s.header[i] = columnName(cell, all)
+		s.header[i] = columnName(cell, known)
 	}
 	if set := newNameSet(s.names); set.fit(s.header).long {
 		s.long = set.longLayout(s.header)
@@ -211,13 +214,22 @@ func (s *sheet) readHeader(cells []string, at origin) *Error {
 	for i, name := range all {
 		composed[i] = norm.NFC.String(name)
 	}
+	spellings, columns, taken := spellingsOf(composed), map[string][]int{}, map[int]bool{}
+	for i, cell := range s.header {
+		columns[folded(cell)] = append(columns[folded(cell)], i)
+	}
+	var absent []int
 	for k, name := range composed {
 		// Letter case counts only where it tells two names apart.
-		exact := slices.Contains(s.header, name)
-		matches := func(cell string) bool {
-			return cell == name || !exact && strings.EqualFold(cell, name) && !slices.Contains(composed, cell)
+		alike := slices.Clone(columns[folded(name)])
+		exact := slices.ContainsFunc(alike, func(i int) bool { return s.header[i] == name })
+		matches := slices.DeleteFunc(alike, func(i int) bool {
+			return s.header[i] != name && (exact || slices.Contains(spellings[folded(name)], s.header[i]))
+		})
+		i := -1
+		if len(matches) > 0 {
+			i = matches[0]
 		}
-		i := slices.IndexFunc(s.header, matches)
 		switch {
 		case i < 0 && s.long != nil:
 			i = s.long.value
@@ -226,18 +238,21 @@ func (s *sheet) readHeader(cells []string, at origin) *Error {
 			}
 		case i < 0 && k >= s.required:
 			continue
+		case i < 0 && s.selects && k >= len(s.problem.Design):
+			absent = append(absent, k)
+			continue
 		case i < 0:
 			return at.failure(name, "no column has this name", s.missingColumnCure(name))
-		case slices.ContainsFunc(s.header[i+1:], matches):
+		case len(matches) > 1:
 			return at.failure(name, "two columns have this name", "remove or rename one")
-		case slices.Contains(s.columns, i):
+		case taken[i]:
 			return at.failure(name, "the column "+quote(cells[i])+" fits two of the job's names", "match their letter case")
 		}
-		if s.columns = append(s.columns, i); k >= s.required {
+		if s.columns, taken[i] = append(s.columns, i), true; k >= s.required {
 			s.names = append(s.names, all[k])
 		}
 	}
-	return nil
+	return s.dropAbsent(absent, at)
 }
 
 const codePageCure = "the file is not UTF-8, and its code page may have changed the name: save it as CSV in UTF-8"
@@ -267,7 +282,9 @@ func (s *sheet) missingColumnCure(name string) string {
 func (s *sheet) checkUnits(rows []record) *Error {
 	first := rows[0]
 	hasDigit := func(column int) bool { return strings.ContainsAny(bare(first.cells[column]), "0123456789") }
-	if len(rows) == 1 || len(first.cells) != len(s.header) || slices.ContainsFunc(s.columns, hasDigit) {
+	filled := func(column int) bool { return first.cells[column] != "" }
+	if len(rows) == 1 || len(first.cells) != len(s.header) || slices.ContainsFunc(s.columns, hasDigit) ||
+		len(s.problem.Design) == 0 && !slices.ContainsFunc(s.columns, filled) {
 		return nil
 	}
 	return s.at(first.line).failure("", "the row under the header holds no numbers", "remove it if it gives units, which must be those of the model")

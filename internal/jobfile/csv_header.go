@@ -76,7 +76,7 @@ func findHeader(text string, names []string) headerLine {
 	if match := separatorLine.FindStringSubmatch(text); match != nil {
 		separators, at = []rune(match[1]), len(match[0])
 	}
-	set, tried := newNameSet(names), 0
+	set, spellings, tried := newNameSet(names), spellingsOf(names), 0
 	best := headerLine{separator: separators[0], offset: at, fit: headerFit{found: -1}}
 	var long *longLayout // of the best line
 	for line := range strings.Lines(text[at:]) {
@@ -90,7 +90,7 @@ func findHeader(text string, names []string) headerLine {
 				cells, _ := newReader(tighten(text[at:min(len(text), at+len(line)+4096)], s), s, true).Read()
 				cells = cells[:min(len(cells), maxColumns)]
 				for i, cell := range cells {
-					cells[i] = columnName(cell, names)
+					cells[i] = columnName(cell, spellings)
 				}
 				if fit := set.fit(cells); fit.rank() > best.fit.rank() && !long.holdsValue(cells) {
 					best, long = headerLine{separator: s, offset: at, fit: fit}, set.longLayout(cells)

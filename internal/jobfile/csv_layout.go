@@ -22,12 +22,13 @@ type record struct {
 	line  int
 }
 
-// columnName returns the name that a cell of the header stands for, in composed form.
-func columnName(cell string, names []string) string {
-	if cell = trim(cell); !slices.Contains(names, cell) {
+// columnName returns the name that a cell of the header stands for, in composed form. spellings is what
+// spellingsOf gives for the job's names.
+func columnName(cell string, spellings map[string][]string) string {
+	if cell = trim(cell); !slices.Contains(spellings[folded(cell)], cell) {
 		cell = trim(table.Unguard(cell))
 	}
-	if !slices.Contains(names, cell) {
+	if !slices.Contains(spellings[folded(cell)], cell) {
 		cell = strings.TrimPrefix(cell, "# ") // as NumPy writes a header
 	}
 	return norm.NFC.String(cell)

@@ -152,13 +152,19 @@ func (s *sheet) pairingMatters() bool {
 
 // placeVariables returns the place in names of each text in the column of variables.
 func (s *sheet) placeVariables(rows []record) (map[string]int, *Error) {
-	places, named := map[string]int{}, map[int]bool{}
+	places, named, stacked := map[string]int{}, map[int]bool{}, stackedNames{places: map[string]int{}}
+	for i, name := range s.names {
+		if s.stacked(i) {
+			stacked.list, stacked.places[name] = append(stacked.list, name), i
+		}
+	}
+	stacked.spellings = spellingsOf(stacked.list)
 	for _, row := range rows {
 		cell := row.cells[s.long.variable]
 		if _, known := places[cell]; known {
 			continue
 		}
-		i, failure := s.findStacked(cell, s.at(row.line))
+		i, failure := s.findStacked(cell, stacked, s.at(row.line))
 		if failure != nil {
 			return nil, failure
 		}
@@ -172,22 +178,24 @@ func (s *sheet) placeVariables(rows []record) (map[string]int, *Error) {
 	return places, nil
 }
 
+// stackedNames holds those that have no column, with the place of each in a sheet's names.
+type stackedNames struct {
+	list      []string
+	places    map[string]int
+	spellings map[string][]string
+}
+
 // findStacked returns the place of the name in a cell. Letter case counts only where it tells two names apart.
-func (s *sheet) findStacked(cell string, at origin) (int, *Error) {
-	var stacked []string
-	for i, name := range s.names {
-		if s.stacked(i) {
-			stacked = append(stacked, name)
-		}
+func (s *sheet) findStacked(cell string, stacked stackedNames, at origin) (int, *Error) {
+	name := columnName(cell, stacked.spellings)
+	alike := stacked.spellings[folded(name)]
+	if i := slices.IndexFunc(alike, func(other string) bool { return norm.NFC.String(other) == name }); i >= 0 {
+		return stacked.places[alike[i]], nil
 	}
-	name := columnName(cell, stacked)
-	if i := slices.IndexFunc(stacked, func(other string) bool { return norm.NFC.String(other) == name }); i >= 0 {
-		return slices.Index(s.names, stacked[i]), nil
+	if name, ok := respell(name, stacked.spellings[folded(trim(name))]); ok {
+		return stacked.places[name], nil
 	}
-	if name, ok := respell(name, stacked); ok {
-		return slices.Index(s.names, name), nil
-	}
-	cure := nearest.Cure(name, stacked)
+	cure := nearest.Cure(name, stacked.list)
 	if s.guessed && !isASCII(name) {
 		cure = codePageCure
 	}

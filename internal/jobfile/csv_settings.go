@@ -8,9 +8,11 @@ import (
 )
 
 // ReadSettings returns the designs in a table, however it was saved. Blank says that it holds nothing
-// else: no measurement, title, comment or further column.
+// else: no measurement, title, comment or further column. Without a design, one column may number the rows.
+// It needs no column for an observation that is not measured.
 func ReadSettings(content []byte, p *oed.Problem) (designs [][]float64, blank bool) {
 	s := newSheet("", p)
+	s.selects = true
 	experiments, failure := s.readAll(content)
 	if failure != nil || s.typed { // a workbook may hold more than its table
 		return nil, false
@@ -25,6 +27,9 @@ func ReadSettings(content []byte, p *oed.Problem) (designs [][]float64, blank bo
 	filled := 0
 	for _, row := range rows {
 		filled += len(slices.DeleteFunc(row.cells, func(cell string) bool { return cell == "" }))
+	}
+	if len(p.Design) == 0 {
+		return designs, failure == nil && filled == len(s.names)+1+len(designs)
 	}
 	return designs, failure == nil && filled == len(s.names)+len(designs)*len(p.Design)
 }

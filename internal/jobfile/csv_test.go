@@ -21,6 +21,15 @@ const (
 	cleanRows = "[{[1.5] [4.6 -0.3]} {[2] [NaN 1]}]"
 )
 
+// ReadData reads a table for a problem whose observations are all measured.
+func ReadData(name string, content []byte, p *oed.Problem) ([]oed.Experiment, error) {
+	return ReadMeasurements(name, content, &oed.Study{Problem: *p})
+}
+
+func readCSV(name string, content []byte, p *oed.Problem) ([]oed.Experiment, *Error) {
+	return newSheet(name, p).readAll(content)
+}
+
 func TestReadData(t *testing.T) {
 	kinds := map[string]string{
 		"clean":                 cleanCSV,

@@ -25,7 +25,7 @@ func (s *sheet) readExperiments(rows []record) ([]oed.Experiment, *Error) {
 	experiments, design := make([]oed.Experiment, len(found)), len(s.problem.Design)
 	sds := s.problem.DataNames()[len(s.problem.Observations):]
 	for k, row := range found {
-		data := row.values[design:s.required:s.required]
+		data := s.observations(row)
 		for _, name := range sds {
 			sd := math.NaN()
 			if j := slices.Index(s.names[s.required:], name); j >= 0 {

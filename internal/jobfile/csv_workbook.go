@@ -23,7 +23,8 @@ func (s *sheet) openWorkbook(content []byte) *Error {
 	for _, sheet := range sheets {
 		fit := findHeader(sheet.CSV, s.names).fit
 		// A list of keys and values is no rival, unless it names something of the job.
-		isTable := fit.complete || fit.long && (fit.found > 0 || mentionsAny(sheet.CSV, s.problem.DesignNames()))
+		isTable := fit.complete || fit.long && (fit.found > 0 || mentionsAny(sheet.CSV, s.problem.DesignNames())) ||
+			s.selects && fit.found > len(s.problem.Design)
 		if isTable {
 			tables = append(tables, quote(sheet.Name))
 		}

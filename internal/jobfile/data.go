@@ -40,7 +40,10 @@ func (b *builder) readData() {
 		f.fail(problem, "use fewer")
 		return
 	}
-	example := fmt.Sprintf("{%s: 1, %s: 0.5}", b.design.all[0], b.observations.all[0])
+	example := fmt.Sprintf("{%s: 0.5}", b.observations.all[0])
+	if len(b.design.all) > 0 {
+		example = fmt.Sprintf("{%s: 1, %s: 0.5}", b.design.all[0], b.observations.all[0])
+	}
 	for _, row := range f.list("["+example+"]", 1, maxExperiments) {
 		row.object(example, columns...)
 		var e oed.Experiment
@@ -88,6 +91,7 @@ func (b *builder) inlineCSV(f field, p *oed.Problem) {
 		return
 	}
 	s := newSheet(path, p)
+	s.selects = b.study.Select > 0 && len(p.Observations) > 0
 	experiments, failure := s.readAll(content)
 	if failure != nil {
 		f.report(failure)

@@ -11,7 +11,7 @@ import (
 var settingKeys = []string{"values", "step", "scale", "spacing", "common"}
 
 func (b *builder) readDesign() {
-	b.design = b.readEntries("design", "range", "[0, 1]", b.readVariables, settingKeys...)
+	b.design = b.readEntries("design", "range", "[0, 1]", 0, maxNames, b.readVariables, settingKeys...)
 }
 
 // readVariables reads one entry of design. A range that it lacks is for readCandidates to set.

@@ -50,7 +50,7 @@ func TestBadFiles(t *testing.T) {
 		{small + "criterion: E", `:10: criterion: "E" is not one of the choices; use one of D, A`},
 		{edit("small", `" "`), ":1: name: is empty"},
 		{edit("design:\n  - {name: x, range: [0, 2]}\n", ""), ": design: missing; it must be a list"},
-		{edit("\n  - {name: x, range: [0, 2]}", " []"), ":6: design: must have from 1 to 1000 entries"},
+		{edit("\n  - {name: x, range: [0, 2]}", " []"), ":6: design: is empty, so there is nothing to choose"},
 		{edit("name: x, ", ""), ":7: design.0.name: missing"},
 		{edit("name: x", "name: a2"), `:7: design.0.name: the name "a2" is already used by parameters.0`},
 		{edit("name: x", `name: "x "`), `:7: design.0.name: "x " cannot be a name`},

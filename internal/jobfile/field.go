@@ -73,16 +73,17 @@ func (f field) object(example string, known ...string) field {
 		f.mismatch("a map", "write it like "+example)
 		return f
 	}
+	spellings := spellingsOf(known)
 	for _, child := range f.children {
-		if slices.Contains(known, child.key) {
+		if slices.Contains(spellings[folded(child.key)], child.key) {
 			continue
 		}
-		if key, ok := respell(child.key, known); ok {
+		if key, ok := respell(child.key, spellings[folded(trim(child.key))]); ok {
 			if first := f.child(key); first != nil {
 				f.get(child.key).fail("the key is also given as "+quote(key)+firstAt(first.origin), "spell both alike, or keep one")
 				break
 			}
-			child.key = key
+			f.rename(child, key)
 			continue
 		}
 		cure := nearest.Cure(child.key, known)
@@ -95,6 +96,19 @@ func (f field) object(example string, known ...string) field {
 		break
 	}
 	return f
+}
+
+// folded returns what names share that differ only in letter case, or in how their accents are composed.
+func folded(name string) string { return strings.ToLower(strings.ToUpper(norm.NFC.String(name))) }
+
+// spellingsOf groups names by what folded gives.
+func spellingsOf(names []string) map[string][]string {
+	spellings := make(map[string][]string, len(names))
+	for _, name := range names {
+		key := folded(name)
+		spellings[key] = append(spellings[key], name)
+	}
+	return spellings
 }
 
 // respell returns the one known key that differs from key only in letter case, in

@@ -133,8 +133,9 @@ func (r odeReader) observations(names []string) (all []ode.Observation) {
 // normalise gives each expression of a valid system its one spelling, and returns them all.
 func (r odeReader) normalise(s *ode.System) (all []*formula.Expression) {
 	variables := slices.Concat([]string{ode.Time}, s.Design, s.Parameters, keys(s.States), keys(s.Constants), keys(s.Terms))
+	scope, _ := formula.NewScope(variables, nil, nil, nil) // only constants and terms can fail
 	for _, f := range r.sources {
-		if e, err := formula.Compile(f.text, variables, nil); err == nil {
+		if e, err := scope.Compile(f.text); err == nil {
 			f.text = e.String()
 			all = append(all, e)
 		}

@@ -1,6 +1,7 @@
 package jobfile
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/sonde-oed/sonde/internal/subset"
@@ -14,37 +15,39 @@ import (
 func (b *builder) readModelParameters(model field, fixed int) (taken []string) {
 	all := b.parameters.all
 	if f := model.get("parameters"); f.given() {
-		for _, entry := range f.list("["+all[0]+"]", 1, maxNames) {
+		listed := map[string]bool{}
+		for _, entry := range f.list("["+all[0]+"]", 1, maxParameters) {
 			for _, name := range b.parametersNamed(entry) {
-				if slices.Contains(taken, name) {
+				if listed[name] {
 					entry.fail(quote(name)+" is listed twice", "keep one")
 				}
-				taken = append(taken, name)
+				taken, listed[name] = append(taken, name), true
 			}
 		}
 	} else if len(all) > fixed {
-		taken = slices.DeleteFunc(slices.Clone(all), b.belongsToNoise)
+		ofNoise := b.noiseParameters()
+		taken = slices.DeleteFunc(slices.Clone(all), func(name string) bool { return ofNoise[name] })
 	}
 	if len(taken) == 0 || slices.Equal(taken, all) {
 		return all
 	}
 	for _, name := range taken {
-		b.job.taken = append(b.job.taken, slices.Index(all, name))
+		b.job.taken = append(b.job.taken, b.parameters.places[name])
 	}
 	return taken
 }
 
-// belongsToNoise reports whether the noise uses a parameter, and all others of its entry.
-func (b *builder) belongsToNoise(name string) bool {
-	if !b.noiseUses[name] {
-		return false
-	}
+// noiseParameters returns those that the noise uses, along with all others of their entry.
+func (b *builder) noiseParameters() map[string]bool {
+	ofNoise := maps.Clone(b.noiseUses)
 	for _, members := range b.parameters.groups {
-		if slices.Contains(members, name) {
-			return !slices.ContainsFunc(members, func(m string) bool { return !b.noiseUses[m] })
+		if slices.ContainsFunc(members, func(m string) bool { return !b.noiseUses[m] }) {
+			for _, m := range members {
+				delete(ofNoise, m)
+			}
 		}
 	}
-	return true
+	return ofNoise
 }
 
 // ModelProblem returns the job's problem with only the parameters that its model takes.

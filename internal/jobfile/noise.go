@@ -52,7 +52,7 @@ var noiseKeys = append([]string{"family", "dof", "trials", "dispersion"}, contin
 
 func (b *builder) readObservations() {
 	const example = "{sd: 0.1}"
-	b.observations = b.readEntries("observations", "noise", example, func(entry field, members []string) {
+	b.observations = b.readEntries("observations", "noise", example, 1, maxNames, func(entry field, members []string) {
 		f := entry.get("noise")
 		noise := b.readNoise(f.object(example, noiseKeys...))
 		b.noises = append(b.noises, noiseEntry{f, len(b.study.Observations)})
@@ -195,6 +195,7 @@ func (b *builder) checkTrials(entry noiseEntry) {
 		return
 	}
 	alone := *b.study
+	alone.Select = min(alone.Select, 1)
 	alone.Observations = slices.Clone(alone.Observations[entry.start:][:1])
 	err := alone.Validate()
 	alone.Observations[0].Noise = oed.Noise{Family: oed.Binomial, Trials: 1}
@@ -206,7 +207,7 @@ func (b *builder) checkTrials(entry noiseEntry) {
 // checkNoise lays at its entry a noise that is not valid over the whole design and prior.
 func (b *builder) checkNoise() {
 	for _, entry := range b.noises {
-		alone := oed.Study{Problem: oed.Problem{Model: b.study.Model, Parameters: b.study.Parameters[:1],
+		alone := oed.Study{Select: 1, Problem: oed.Problem{Model: b.study.Model, Parameters: b.study.Parameters[:1],
 			Design: b.study.Design, Observations: b.study.Observations[entry.start:][:1]}}
 		cure := "change it, or narrow the design's range"
 		switch n := alone.Observations[0].Noise; {

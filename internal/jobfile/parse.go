@@ -18,7 +18,7 @@ import (
 // Limits on a tree, far above real use.
 const (
 	maxDepth = 32
-	maxKeys  = 2 * maxNames
+	maxKeys  = 2 * maxParameters
 	// maxEntries bounds the commas and lines of a file, which can be counted before it is parsed.
 	maxEntries = 500_000
 	// maxAliased bounds the nodes and bytes of text that aliases may copy.

@@ -99,7 +99,7 @@ func readNormal(f field, n int) (each []oed.Prior, correlation [][]float64) {
 }
 
 func (b *builder) readParameters() {
-	b.parameters = b.readEntries("parameters", "prior", "{uniform: [0, 1]}", func(entry field, members []string) {
+	b.parameters = b.readEntries("parameters", "prior", "{uniform: [0, 1]}", 1, maxParameters, func(entry field, members []string) {
 		f := entry.get("prior")
 		kind := f.object("{uniform: [0, 1]}", keys(priors)...).oneOf(keys(priors))
 		if kind == "" {

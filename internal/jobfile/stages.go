@@ -14,7 +14,10 @@ const (
 
 func (b *builder) readStages() {
 	batch, stages := b.root.get("batch"), b.root.get("stages").or("1")
-	example := fmt.Sprintf("[{%s: [%g, %g]}]", b.design.all[0], b.study.Design[0].Range.Low, b.study.Design[0].Range.High)
+	example := "[{}]"
+	if d := b.study.Design; len(d) > 0 {
+		example = fmt.Sprintf("[{%s: [%g, %g]}]", d[0].Name, d[0].Range.Low, d[0].Range.High)
+	}
 	if stages.kind == textKind {
 		stage := b.study.Batch(batch.or("1").integer(1, maxBatch))
 		b.study.Stages = slices.Repeat([]oed.Stage{stage}, stages.integer(1, maxStages))
@@ -49,7 +52,11 @@ func (b *builder) readStages() {
 
 // readBox reads one experiment of a stage.
 func (b *builder) readBox(experiment field) oed.Box {
-	experiment.object(fmt.Sprintf("{%s: [LOW, HIGH]}, or {} for the whole ranges", b.design.all[0]), b.design.all...)
+	example := "{}"
+	if len(b.design.all) > 0 {
+		example = fmt.Sprintf("{%s: [LOW, HIGH]}, or {} for the whole ranges", b.design.all[0])
+	}
+	experiment.object(example, b.design.all...)
 	box := b.study.Batch(1)[0]
 	for i, v := range b.study.Design {
 		if experiment.child(v.Name) == nil {

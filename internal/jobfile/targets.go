@@ -37,7 +37,7 @@ func (b *builder) readTargets() {
 		only.key = ""
 		f.kind, f.text, f.children = listKind, "", []*node{&only}
 	}
-	for _, entry := range f.list("["+b.parameters.all[0]+"]", 1, maxNames) {
+	for _, entry := range f.list("["+b.parameters.all[0]+"]", 1, maxParameters) {
 		if entry.kind == mapKind {
 			b.readNamedTarget(entry)
 			continue
@@ -54,8 +54,8 @@ func (b *builder) readTargets() {
 func (b *builder) refuseUnnamedTarget(f field) {
 	name := f.string()
 	switch _, isGroup := b.parameters.groups[name]; {
-	case isGroup || slices.Contains(b.parameters.all, name):
-	case slices.Contains(b.observations.all, name):
+	case isGroup || b.parameters.has(name):
+	case b.observations.has(name):
 		f.fail(quote(name)+" is an observation", fmt.Sprintf("to predict it, write {name: NAME, observation: %s, at: {…}}", name))
 	case slices.Contains(b.defined, name) || !formula.IsName(name):
 		f.fail(quote(name)+" is no parameter", fmt.Sprintf("write {name: NAME, formula: %s}", name))
@@ -68,7 +68,7 @@ func (b *builder) parametersNamed(f field) []string {
 	switch members, isGroup := b.parameters.groups[name]; {
 	case isGroup:
 		return members
-	case slices.Contains(b.parameters.all, name):
+	case b.parameters.has(name):
 		return []string{name}
 	}
 	f.fail(quote(name)+" is no parameter", nearest.Cure(name, b.parameters.all))
@@ -78,7 +78,7 @@ func (b *builder) parametersNamed(f field) []string {
 func (b *builder) readNamedTarget(entry field) {
 	entry.object("{name: half_life, formula: log(2) / k}", "name", "formula", "observation", "at")
 	target, at := oed.Target{Name: entry.get("name").string()}, entry.get("at")
-	if !entry.get("formula").given() && !entry.get("observation").given() && !at.given() && slices.Contains(b.parameters.all, target.Name) {
+	if !entry.get("formula").given() && !entry.get("observation").given() && !at.given() && b.parameters.has(target.Name) {
 		b.study.Targets = append(b.study.Targets, target)
 		return
 	}
@@ -90,11 +90,13 @@ func (b *builder) readNamedTarget(entry field) {
 		}
 	case "observation":
 		observation := entry.get("observation")
-		if target.Observation = observation.string(); !slices.Contains(b.observations.all, target.Observation) {
+		if target.Observation = observation.string(); !b.observations.has(target.Observation) {
 			observation.fail(quote(target.Observation)+" is no observation", nearest.Cure(target.Observation, b.observations.all))
 		}
 		if len(b.design.all) > 0 {
 			at.object(fmt.Sprintf("{%s: 48}", b.design.all[0]), b.design.all...)
+		} else if at.given() {
+			at.object("{}, since the job has no design").dropIfEmpty()
 		}
 		for _, name := range b.design.all {
 			target.At = append(target.At, at.get(name).number())

@@ -32,13 +32,37 @@ type node struct {
 	key      string
 	text     string
 	children []*node
+	// byKey indexes the first so many children of a large map.
+	byKey   map[string]*node
+	indexed int
 }
 
+// fewKeys is the size of a map up to which a search beats an index.
+const fewKeys = 16
+
 func (n *node) child(key string) *node {
+	if n.kind == mapKind && len(n.children) > fewKeys {
+		if n.byKey == nil {
+			n.byKey = map[string]*node{}
+		}
+		for ; n.indexed < len(n.children); n.indexed++ {
+			n.byKey[n.children[n.indexed].key] = n.children[n.indexed]
+		}
+		return n.byKey[key]
+	}
 	if i := slices.IndexFunc(n.children, func(c *node) bool { return c.key == key }); i >= 0 {
 		return n.children[i]
 	}
 	return nil
+}
+
+// rename gives a child a key that no other has.
+func (n *node) rename(child *node, key string) {
+	if n.byKey != nil {
+		delete(n.byKey, child.key)
+		n.byKey[key] = child
+	}
+	child.key = key
 }
 
 func (n *node) describe() string {

@@ -64,11 +64,15 @@ func (c *campaign) toEvaluate(designs [][]float64) ([][]float64, error) {
 	if err := s.validateDesigns(stage, designs); err != nil {
 		return nil, badInput(err)
 	}
-	switch n := len(s.Selected); {
-	case n == 0 && 0 < s.Select && s.Select < len(s.Observations):
+	if len(s.Selected) == 0 && 0 < s.Select && s.Select < len(s.Observations) {
 		return nil, badInput(fmt.Errorf("the study selects %d of its observations, so name those to score", s.Select))
-	case n > 0 && s.Select > 0 && n != s.Select:
-		c.env.WarnOnce("selected", fmt.Sprintf("the study selects %d observations, but this score is that of %d", s.Select, n))
 	}
 	return convert(designs, func(d []float64) []float64 { return c.env.Problem.Padded(d, len(stage)) }), nil
+}
+
+// warnOfCount warns if the observations that are scored are not as many as the study selects.
+func (c *campaign) warnOfCount() {
+	if n, want := len(c.study.Selected), c.study.Select; n > 0 && want > 0 && n != want {
+		c.env.WarnOnce("selected", fmt.Sprintf("the job selects %d observation(s), but this score is that of %d", want, n))
+	}
 }

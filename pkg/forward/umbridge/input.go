@@ -77,7 +77,7 @@ func (o Options) checkInputs(sizes []int) error {
 	}
 	cure := ""
 	if total == o.Parameters {
-		cure = "; if it takes only the parameters, set umbridge.design: config"
+		cure = "; if it takes only the parameters, set umbridge.design: config, or give the job design: [] and select"
 	}
 	return fmt.Errorf("takes inputs of sizes %v, but the job's design and parameters need %v or %v%s",
 		sizes, []int{o.Design, o.Parameters}, []int{o.Design + o.Parameters}, cure)

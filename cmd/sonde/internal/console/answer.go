@@ -19,7 +19,7 @@ func Result(r *oed.Result, problem *oed.Problem) string {
 			title = fmt.Sprintf("Stage %d, best design", i+1)
 		}
 		design := wording.NewDesign(stage.Design, stage.Windows)
-		writeScored(&b, title, design, stage.Score, stage.Price)
+		writeScored(&b, title, design, stage.Selected, stage.Score, stage.Price)
 		if design.HasWindows() && !explained {
 			explained = true
 			fmt.Fprintf(&b, "  %s\n", wording.WindowNote(stage.Score.Criterion))
@@ -45,7 +45,7 @@ func Result(r *oed.Result, problem *oed.Problem) string {
 func Evaluation(e *oed.Evaluation) string {
 	var b strings.Builder
 	for _, d := range e.Designs {
-		writeScored(&b, "Design", wording.NewDesign(d.Design, nil), d.Score, d.Price)
+		writeScored(&b, "Design", wording.NewDesign(d.Design, nil), d.Selected, d.Score, d.Price)
 	}
 	if len(e.Designs) > 0 {
 		writeMap(&b, "", e.Map, e.Designs[0].Score)
@@ -64,19 +64,30 @@ func Output(output oed.Values) string {
 	return b.String()
 }
 
-func writeScored(b *strings.Builder, title string, d wording.Design, score oed.Score, price *float64) {
+func writeScored(b *strings.Builder, title string, d wording.Design, selected []string, score oed.Score, price *float64) {
 	single := d.Size() == 1
-	if single {
+	switch {
+	case selected != nil && !d.HasSettings():
+		fmt.Fprintf(b, "%s: measure %s\n", title, d.Selection(selected))
+	case single:
 		fmt.Fprintf(b, "%s: %s\n", title, d.Lines(wording.Setting.Number)[0])
-	} else {
+	default:
 		fmt.Fprintf(b, "%s: %s\n", title, count(d.Size(), "experiment"))
 		writeDesign(b, d)
 	}
+	writeSelection(b, d, selected)
 	writeScore(b, score)
 	if single && d.HasWindows() {
 		fmt.Fprintf(b, "  Window: %s\n", d[0].Windows())
 	}
 	writePrice(b, price)
+}
+
+// writeSelection writes any selection below a design's settings.
+func writeSelection(b *strings.Builder, d wording.Design, selected []string) {
+	if selected != nil && d.HasSettings() {
+		fmt.Fprintf(b, "  Measure only: %s\n", d.Selection(selected))
+	}
 }
 
 func writePrice(b *strings.Builder, price *float64) {

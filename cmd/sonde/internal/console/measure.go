@@ -15,7 +15,7 @@ const fewListed = 8
 // writeMeasured writes what a stage measured, and what is known after it.
 func writeMeasured(b *strings.Builder, stage oed.StageResult, problem *oed.Problem) {
 	for i := range min(len(stage.Data), fewListed) {
-		fmt.Fprintf(b, "  Measured at %s\n", measurement(&stage, i, problem))
+		fmt.Fprintf(b, "  Measured %s\n", measurement(&stage, i, problem))
 	}
 	if more := len(stage.Data) - fewListed; more > 0 {
 		fmt.Fprintf(b, "  and in %s\n", count(more, "more experiment"))
@@ -45,7 +45,11 @@ func measurement(stage *oed.StageResult, i int, problem *oed.Problem) string {
 	if stage.MeasuredAt != nil {
 		at = stage.MeasuredAt
 	}
-	return settings(at[i]) + ": " + wording.Readings(problem, stage.Data[i])
+	readings := wording.StageReadings(problem, stage, i)
+	if len(at[i]) == 0 {
+		return readings
+	}
+	return "at " + settings(at[i]) + ": " + readings
 }
 
 // lastPosterior returns nil if there is none.
@@ -72,7 +76,7 @@ func writeFit(b *strings.Builder, p *oed.Posterior, stages []oed.StageResult, pr
 		case r.Stage == 0:
 			fmt.Fprintf(b, "  row %d of the job's data\n", r.Row)
 		case r.Stage <= len(stages):
-			fmt.Fprintf(b, "  stage %d, row %d, at %s\n", r.Stage, r.Row, measurement(&stages[r.Stage-1], r.Row-1, problem))
+			fmt.Fprintf(b, "  stage %d, row %d, %s\n", r.Stage, r.Row, measurement(&stages[r.Stage-1], r.Row-1, problem))
 		default:
 			fmt.Fprintf(b, "  stage %d, row %d\n", r.Stage, r.Row)
 		}
@@ -109,9 +113,13 @@ func writeDue(b *strings.Builder, r *oed.Result) {
 	fmt.Fprintf(b, "\nWaiting for the measurements of stage %d. Measure at:\n", len(r.Stages))
 	stage := r.Stages[len(r.Stages)-1]
 	design := wording.NewDesign(stage.Design, stage.Windows)
-	if len(design) > screenful {
+	switch {
+	case stage.Selected != nil && !design.HasSettings():
+		fmt.Fprintf(b, "  %s\n", design.Selection(stage.Selected))
+	case len(design) > screenful:
 		fmt.Fprintf(b, "  the %d experiments of the best design, which the sheet lists\n", design.Size())
-		return
+	default:
+		writeDesign(b, design)
 	}
-	writeDesign(b, design)
+	writeSelection(b, design, stage.Selected)
 }

@@ -21,7 +21,10 @@ var derivativeLines = map[oed.DerivativeStatus]string{
 func Trial(t *oed.Trial) string {
 	var b strings.Builder
 	b.WriteString("The job is valid, and its model answers.\n")
-	fmt.Fprintf(&b, "  Design: %s\n  Parameters: %s\n  Output: %s\n", settings(t.Design), settings(t.Params), settings(t.Output))
+	if len(t.Design) > 0 {
+		fmt.Fprintf(&b, "  Design: %s\n", settings(t.Design))
+	}
+	fmt.Fprintf(&b, "  Parameters: %s\n  Output: %s\n", firstValues(t.Params), firstValues(t.Output))
 	if t.SolveSeconds < queueSeconds {
 		fmt.Fprintf(&b, "One solve takes under %s.\n", duration(queueSeconds))
 	} else {
@@ -39,6 +42,14 @@ func Trial(t *oed.Trial) string {
 		fmt.Fprintf(&b, "Warning: %s\n", w)
 	}
 	return b.String()
+}
+
+// firstValues lists at most a screenful.
+func firstValues(values oed.Values) string {
+	if more := len(values) - screenful; more > 0 {
+		return fmt.Sprintf("%s, and %s more", settings(values[:screenful]), grouped(int64(more)))
+	}
+	return settings(values)
 }
 
 // forecast says what a run would take.

@@ -123,11 +123,16 @@ func (a Amendment) apply(p *oed.Problem, old oed.Experiment) (oed.Experiment, er
 }
 
 func describeRow(p *oed.Problem, e oed.Experiment) string {
-	design := wording.Values(valuesOf(p.DesignNames(), e.Design))
-	if !hasData(withoutSDs(p, e)) {
+	design, readings := wording.Values(valuesOf(p.DesignNames(), e.Design)), wording.Readings(p, valuesOf(p.DataNames(), e.Data))
+	switch withdrawn := !hasData(withoutSDs(p, e)); {
+	case withdrawn && design == "":
+		return "withdrawn"
+	case withdrawn:
 		return "withdrawn (at " + design + ")"
+	case design == "":
+		return readings
 	}
-	return wording.Readings(p, valuesOf(p.DataNames(), e.Data)) + " at " + design
+	return readings + " at " + design
 }
 
 // identical reports whether two experiments agree to the last digit, and lack the same observations.

@@ -139,7 +139,7 @@ func (c *Cluster) Retry(ctx context.Context, id string, sets []string) error {
 // queues it if any are new. The source names the CSV in messages.
 func (c *Cluster) Observe(ctx context.Context, id, source string, csv []byte) error {
 	return c.changeMeasurements(ctx, id, func(local *Coordinator, job Job, record store.Record) error {
-		experiments, err := jobfile.ReadData(source, csv, &job.Study.Problem)
+		experiments, err := jobfile.ReadMeasurements(source, csv, job.Study)
 		if err != nil {
 			return err
 		}

@@ -49,7 +49,7 @@ func BenchmarkManyRows(b *testing.B) {
 		})
 		run("observe twice", func(b *testing.B, record store.Record) {
 			for range 2 {
-				experiments, err := jobfile.ReadData(path, sheet.CSV(), &job.Study.Problem)
+				experiments, err := jobfile.ReadMeasurements(path, sheet.CSV(), job.Study)
 				must(b, err)
 				must(b, c.Observe(ctx, job, record, sheetFile(1), experiments))
 			}

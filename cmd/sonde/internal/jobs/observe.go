@@ -34,7 +34,9 @@ func (c *Coordinator) Observe(ctx context.Context, job Job, record store.Record,
 		return fmt.Errorf("%s: %w", source, err)
 	}
 	d := delivery{problem: p, source: source, rows: allWithoutSDs(p, experiments)}
-	if !slices.ContainsFunc(d.rows, hasData) {
+	if measures := slices.ContainsFunc(d.rows, hasData); !measures && study.Select > 0 {
+		return refusal(source + " holds no measurement; fill in the columns of the selected observations, and save the file")
+	} else if !measures {
 		return refusal(fmt.Sprintf("%s holds no measurement; fill in the columns %v, and save the file", source, study.ObservationNames()))
 	}
 	measured, err := c.readMeasured(ctx, job, record)

@@ -49,7 +49,7 @@ func TestEqualCountsAndCensoredReadingsAreReplicates(t *testing.T) {
 				lines := strings.Fields(file)
 				name := lines[0]
 				lines[0] = strings.Join(columnNames(&job.Study.Problem), ",")
-				experiments, err := jobfile.ReadData(name, []byte(strings.Join(lines, "\n")), &job.Study.Problem)
+				experiments, err := jobfile.ReadMeasurements(name, []byte(strings.Join(lines, "\n")), job.Study)
 				must(t, err)
 				last = local.Observe(t.Context(), job, record, name, experiments)
 			}

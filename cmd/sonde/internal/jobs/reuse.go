@@ -147,7 +147,7 @@ func checkSameModel(ctx context.Context, job Job, record store.Record) error {
 // fitsNoise reports whether a solve is what each noise needs: positive under a logarithm, a probability, or
 // a mean count.
 func fitsNoise(p *oed.Problem, s solve) bool {
-	if snapshot := s.designs == nil && len(s.row) == len(p.Parameters); snapshot {
+	if snapshot := s.designs == nil && len(s.row) == len(p.Parameters) && len(p.Design) > 0; snapshot {
 		return true
 	}
 	for j, y := range s.answer {

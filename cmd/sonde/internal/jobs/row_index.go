@@ -99,7 +99,14 @@ func (index *rowIndex) byWholeRow(e oed.Experiment) []int { return rowsOf(index.
 
 // byDesign returns the rows that may have the design of e, rounded to fewestDigits or more.
 func (index *rowIndex) byDesign(e oed.Experiment) []int {
-	return rowsOf(index.narrowestRounded(e.Design)...)
+	if len(e.Design) > 0 {
+		return rowsOf(index.narrowestRounded(e.Design)...)
+	}
+	all := make([]int, len(index.rows))
+	for k := range all {
+		all[k] = k
+	}
+	return all
 }
 
 // byAnyObservation returns the rows that may agree with e in some observation.

@@ -33,6 +33,33 @@ func isSheet(path string, stage int) bool {
 	return strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))+".csv" == sheetFile(stage)
 }
 
+// blankSheet has a row for each experiment, and an empty column for each value to measure. Without design
+// variables its rows are numbered, or a spreadsheet would show none.
+func blankSheet(p *oed.Problem, design []oed.Values, selected []string) *table.Table {
+	first, measured := p.DesignNames(), *p
+	if selected != nil {
+		measured.Observations = slices.DeleteFunc(slices.Clone(p.Observations), func(o oed.Observation) bool {
+			return !slices.Contains(selected, o.Name)
+		})
+	}
+	if first == nil {
+		first = []string{"experiment"}
+		for slices.ContainsFunc(p.DataNames(), func(name string) bool { return strings.EqualFold(name, first[0]) }) {
+			first[0] = "number of " + first[0]
+		}
+	}
+	empty := measured.DataNames()
+	t := table.New(slices.Concat(first, empty)...)
+	for i, settings := range design {
+		numbers := settings.Floats()
+		if len(numbers) == 0 {
+			numbers = []float64{float64(i + 1)}
+		}
+		t.Add(numbers, make([]string, len(empty))...)
+	}
+	return t
+}
+
 // exportSheet writes the CSV to fill in. One that is there already is written again only if it is blank,
 // and its stage has another design than in the result before, which may be nil.
 func exportSheet(ctx context.Context, record store.Record, p *oed.Problem, r, before *Result, log func(string)) error {
@@ -41,11 +68,8 @@ func exportSheet(ctx context.Context, record store.Record, p *oed.Problem, r, be
 		return nil
 	}
 	stage := len(r.Stages)
-	design := r.Stages[stage-1].Design
-	t := table.New(columnNames(p)...)
-	for _, settings := range design {
-		t.Add(settings.Floats(), make([]string, len(p.DataNames()))...)
-	}
+	design, selected := r.Stages[stage-1].Design, r.Stages[stage-1].Selected
+	t := blankSheet(p, design, selected)
 	old, err := record.Raw(ctx, name)
 	if store.Lost(err) {
 		return record.Export(ctx, name, t.CSV())
@@ -54,7 +78,7 @@ func exportSheet(ctx context.Context, record store.Record, p *oed.Problem, r, be
 		return err
 	}
 	samePlan := before != nil && len(before.Stages) >= stage &&
-		slices.EqualFunc(before.Stages[stage-1].Design, design, slices.Equal)
+		slices.EqualFunc(before.Stages[stage-1].Design, design, slices.Equal) && slices.Equal(before.Stages[stage-1].Selected, selected)
 	switch listed, blank := jobfile.ReadSettings(old, p); {
 	case samePlan:
 		// The user's own settings look like those that an earlier release, or a failed write, left behind.

@@ -25,7 +25,7 @@ type witness struct {
 // witnessOf returns the first experiment of a solve.
 func witnessOf(p *oed.Problem, s solve) witness {
 	design, params := s.row, s.row[len(s.row)-len(p.Parameters):]
-	if len(s.row) == len(params) {
+	if len(s.row) == len(params) && len(p.Design) > 0 {
 		design = s.designs.RawRowView(0)
 	}
 	return witness{slices.Concat(design[:len(p.Design)], params), s.answer[:len(p.Observations)]}

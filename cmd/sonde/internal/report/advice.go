@@ -39,7 +39,7 @@ func advise(job Job) (a advice) {
 		a.Sentences = append(a.Sentences, fmt.Sprintf("Nothing is left to measure. In all, the data gave %.3g nats of information about the parameters.", last.Posterior.KL))
 		if job.Study.Truth != nil {
 			a.Sentences = append(a.Sentences, "The measurements were simulated from the job's truth. Only the first design does not rest on them, so a real campaign starts with "+
-				designText(r.Stages[0].Design)+". "+scoreText(job.Study, r.Stages[0].Score))
+				choiceText(&r.Stages[0])+". "+scoreText(job.Study, r.Stages[0].Score))
 		}
 		return a
 	}
@@ -65,8 +65,13 @@ func advise(job Job) (a advice) {
 // addDesign adds a stage's experiments, their score and their windows.
 func (a *advice) addDesign(study *oed.Study, stage *oed.StageResult) {
 	d := wording.NewDesign(stage.Design, stage.Windows)
+	if stage.Selected != nil && d.HasSettings() {
+		a.Sentences = append(a.Sentences, "Measure only "+d.Selection(stage.Selected)+".")
+	}
 	a.Sentences = append(a.Sentences, scoreText(study, stage.Score)+priceText(stage.Price))
 	switch {
+	case stage.Selected != nil && !d.HasSettings():
+		a.Experiments = []string{d.Selection(stage.Selected)}
 	case d.Tabular() && d.HasWindows() && len(d[0].Settings) > mostWithWindows:
 		a.Table = new(designGrid(d, wording.Setting.Number))
 		a.Table.Note = "The stage's table “Design”, below, has the window of each setting."
@@ -115,7 +120,6 @@ var unbroken = strings.NewReplacer(" = ", "\u00a0=\u00a0", " × ", "\u00a0×\u00
 
 func settings(values oed.Values) string { return unbroken(wording.Values(values)) }
 
-func designText(design []oed.Values) string {
-	text, _ := wording.NewDesign(design, nil).Brief()
-	return unbroken(text)
+func choiceText(stage *oed.StageResult) string {
+	return unbroken(wording.Choice(stage.Design, stage.Selected))
 }

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/plot/vg"
@@ -9,6 +8,7 @@ import (
 
 	"github.com/sonde-oed/sonde/internal/subset"
 	"github.com/sonde-oed/sonde/internal/table"
+	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
 const fieldNodes = 33
@@ -19,42 +19,39 @@ type aquifer interface {
 	Sensors() [][2]float64
 }
 
-// fieldVariance returns diag(BᵀCB), where C is the covariance of the samples and row
-// k of B is the field of mode k.
-func fieldVariance(a aquifer, samples *mat.Dense) []float64 {
-	_, d := samples.Dims()
-	modes := mat.NewDense(d, fieldNodes*fieldNodes, nil)
-	for k := range d {
-		unit := make([]float64, d)
-		unit[k] = 1
-		modes.SetRow(k, a.Field(unit, fieldNodes))
+// aquiferOf returns the study's model and the places of its parameters, or nil if it is no aquifer.
+func aquiferOf(study *oed.Study) (a aquifer, modes []int) {
+	model, modes := subset.Unwrap(study.Model)
+	a, _ = model.(aquifer)
+	if modes == nil {
+		for j := range study.Parameters {
+			modes = append(modes, j)
+		}
 	}
-	var (
-		c     mat.SymDense
-		terms mat.Dense
-	)
-	stat.CovarianceMatrix(&c, samples, nil)
-	terms.Mul(&c, modes)
-	terms.MulElem(&terms, modes)
-	variance := make([]float64, fieldNodes*fieldNodes)
-	for k := range d {
-		floats.Add(variance, terms.RawRowView(k))
+	return a, modes
+}
+
+// fieldVariance returns that of the samples' fields at each node.
+func fieldVariance(a aquifer, samples *mat.Dense) []float64 {
+	n, _ := samples.Dims()
+	fields, variance := mat.NewDense(n, fieldNodes*fieldNodes, nil), make([]float64, fieldNodes*fieldNodes)
+	for i := range n {
+		fields.SetRow(i, a.Field(samples.RawRowView(i), fieldNodes))
+	}
+	column := make([]float64, n)
+	for j := range variance {
+		variance[j] = stat.Variance(mat.Col(column, j, fields), nil)
 	}
 	return variance
 }
 
 // fieldFigure returns nil unless the model is an aquifer.
-func (b belief) fieldFigure() *figure {
-	model, modes := subset.Unwrap(b.study.Model)
-	a, ok := model.(aquifer)
-	if !ok {
+func (b belief) fieldFigure(selected []string) *figure {
+	a, modes := aquiferOf(b.study)
+	if a == nil {
 		return nil
 	}
-	if modes == nil {
-		for j := range b.study.Parameters {
-			modes = append(modes, j)
-		}
-	}
+	wells := wellsOf(a, b.study, selected)
 	names := []string{"x", "y", "mean", "variance"}
 	titles := []string{"Posterior mean of log κ", "Posterior variance of log κ", "True log κ"}
 	fields := [][]float64{a.Field(subset.Pick(b.Mean.Floats(), modes), fieldNodes), fieldVariance(a, subset.Columns(b.Samples, modes))}
@@ -75,7 +72,7 @@ func (b belief) fieldFigure() *figure {
 		f.numbers.Add(row)
 	}
 	reach := max(-values.low, values.high)
-	return f.render(full, full/vg.Length(len(fields))-10, []key{{"sensor", sensorSpot.draw}}, func(c draw.Canvas) {
+	return f.render(full, full/vg.Length(len(fields))-10, wells.keys(), func(c draw.Canvas) {
 		for k, field := range fields {
 			scale, colours := span{-reach, reach}, diverging
 			if k == 1 {
@@ -84,9 +81,7 @@ func (b belief) fieldFigure() *figure {
 			p := newPanel("x", span{0, 1}, "y", span{0, 1})
 			p.Title.Text = titles[k]
 			p.Add(heat(surface{fieldNodes, field}.at, scale, colours, 280))
-			for _, at := range a.Sensors() {
-				p.Add(sensorSpot.at(at[0], at[1]))
-			}
+			wells.addTo(p)
 			withScale(p, "", scale, colours)(draw.Tiles{Rows: 1, Cols: len(fields), PadX: 14}.At(c, k, 0))
 		}
 	})

@@ -53,7 +53,7 @@ func overviewGrid(stages []oed.StageResult) grid {
 		if s.Posterior != nil {
 			gained = short(s.Posterior.KL)
 		}
-		g.add(fmt.Sprint(k+1), designText(s.Design), fmt.Sprintf("%.4g", s.Score.Value), interval, gained)
+		g.add(fmt.Sprint(k+1), choiceText(&s), fmt.Sprintf("%.4g", s.Score.Value), interval, gained)
 	}
 	return g
 }
@@ -68,8 +68,8 @@ func measuredGrid(p *oed.Problem, s *oed.StageResult) grid {
 	if s.MeasuredAt != nil {
 		g.Note = "These are not the settings that were advised."
 	}
-	for i, data := range s.Data[:min(len(s.Data), mostRows)] {
-		g.add(fmt.Sprint(i+1), settings(at[i]), unbroken(wording.Readings(p, data)))
+	for i := range min(len(s.Data), mostRows) {
+		g.add(fmt.Sprint(i+1), settings(at[i]), unbroken(wording.StageReadings(p, s, i)))
 	}
 	if len(s.Data) > mostRows {
 		g.Note += fmt.Sprintf(" The first %d of %d experiments are shown.", mostRows, len(s.Data))

@@ -56,7 +56,7 @@ func newPage(job Job) *page {
 	}
 	if r.Start != nil {
 		s := section{Title: "Before stage 1", Notes: []string{"What the job's data tell, before any new experiment."}}
-		s.addBelief(belief{r.Start, before, job.Study, "figure-start-"})
+		s.addBelief(belief{r.Start, before, job.Study, "figure-start-"}, nil)
 		p.Sections = append(p.Sections, s)
 	}
 	for k := range r.Stages {
@@ -77,13 +77,16 @@ func stageSection(study *oed.Study, r *oed.Result, k int, before *prior) section
 	}
 	prefix := fmt.Sprintf("figure-stage-%d-", number)
 	design := wording.NewDesign(stage.Design, stage.Windows)
-	brief, whole := design.Brief()
+	_, whole := design.Brief()
 	s := section{
 		Title: fmt.Sprint("Stage ", number),
-		Notes: []string{"Design: " + unbroken(brief) + ". " + scoreText(study, stage.Score) + priceText(stage.Price)},
+		Notes: []string{"Design: " + choiceText(stage) + ". " + scoreText(study, stage.Score) + priceText(stage.Price)},
 	}
 	if !whole {
 		s.Tables = append(s.Tables, designGrid(design, wording.Setting.WithWindow))
+	}
+	if f := wellsFigure(study, stage.Selected, prefix); f != nil {
+		s.Figures = append(s.Figures, f)
 	}
 	if b := newBatch(study, design); design.Size() > 1 && len(b.axes) > 0 {
 		s.Figures = append(s.Figures, b.figure(prefix))
@@ -91,10 +94,10 @@ func stageSection(study *oed.Study, r *oed.Result, k int, before *prior) section
 	if len(stage.Growth) > 1 {
 		s.Figures = append(s.Figures, growthFigure(stage, prefix))
 	}
-	if stage.Survey == nil {
-		s.Notes = append(s.Notes, "The stage fixes every setting, so there are no other designs to compare.")
-	} else {
+	if stage.Survey != nil {
 		s.addSurvey(survey{stage, study, prefix})
+	} else if stage.Selected == nil {
+		s.Notes = append(s.Notes, "The stage fixes every setting, so there are no other designs to compare.")
 	}
 	if len(stage.Targets) > 0 {
 		s.addTargets(study, targetChanges(study, stage, known), prefix)
@@ -106,7 +109,7 @@ func stageSection(study *oed.Study, r *oed.Result, k int, before *prior) section
 	if stage.Posterior == nil {
 		s.Notes = append(s.Notes, "This stage has no posterior yet.")
 	} else {
-		s.addBelief(belief{stage.Posterior, before, study, prefix})
+		s.addBelief(belief{stage.Posterior, before, study, prefix}, stage.Selected)
 	}
 	s.Tables = append(s.Tables, diagnosticGrids(stage)...)
 	return s
@@ -137,12 +140,13 @@ func (s *section) addSurvey(v survey) {
 	}
 }
 
-func (s *section) addBelief(b belief) {
+// addBelief adds a posterior, and marks on any field the observations that were selected for it.
+func (s *section) addBelief(b belief, selected []string) {
 	s.Tables = append(s.Tables, b.grid())
 	if b.Samples == nil {
 		return
 	}
-	if f := b.fieldFigure(); f != nil {
+	if f := b.fieldFigure(selected); f != nil {
 		s.Figures = append(s.Figures, f)
 	}
 	s.Figures = append(s.Figures, b.marginalsFigure())

@@ -34,15 +34,19 @@ type prior struct {
 
 func newPrior(study *oed.Study, r *oed.Result) *prior {
 	p, samples := &prior{targetSD: map[string]float64{}}, study.PriorSamples(2048, study.Seed)
-	for j := range study.Parameters {
+	sds := map[string]float64{}
+	for j, m := range study.Parameters {
 		p.sd = append(p.sd, stat.StdDev(mat.Col(nil, j, samples), nil))
+		sds[m.Name] = p.sd[j]
 		p.histogram = append(p.histogram, sync.OnceValue(func() histogram { return newHistogram(samples, j) }))
 	}
 	for _, t := range study.Targets {
-		if value := targetFunction(study, t.Name); value != nil {
+		if sd, isParameter := sds[t.Name]; isParameter {
+			p.targetSD[t.Name] = sd
+		} else if t.Formula != nil {
 			values := make([]float64, samples.RawMatrix().Rows)
 			for i := range values {
-				values[i] = value(samples.RawRowView(i))
+				values[i] = t.Formula(samples.RawRowView(i))
 			}
 			p.targetSD[t.Name] = stat.StdDev(values, nil)
 		}

@@ -75,7 +75,7 @@ func (f *Farm) Gradients(ctx context.Context, design []float64, outputs []int, p
 	if _, may := f.Problem.Model.(forward.Differentiator); !may {
 		return dense.Matrix{}, task.Tally{}, forward.ErrNoGradients
 	}
-	t := task.Task{Kind: task.Gradient, Outputs: slices.Clone(outputs), Rows: dense.Prefix(design, params)}
+	t := task.Task{Kind: task.Gradient, Outputs: slices.Clone(outputs), Rows: dense.Prefix(f.Problem.Padded(design, 1), params)}
 	t.StandIns.Refinement = f.Refinement.Of(t.Kind)
 	answer, tally, err := f.Executor(ctx, t)
 	all := &f.Derivatives.Tally

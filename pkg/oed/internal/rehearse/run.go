@@ -115,7 +115,10 @@ func Runs(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 
 func (c *campaign) choose() (choice task.Choice, err error) {
 	t, p := c.task, c.evaluator.Problem
-	toSelect := p.Select - len(t.Selected)
+	toSelect := p.Select
+	if t.Selected != nil {
+		toSelect = 0
+	}
 	switch c.policy {
 	case Random:
 		if choice.Design, err = p.Rules.Region(t.Stage, t.Known.History).Start(c.rng); toSelect > 0 {

@@ -39,6 +39,8 @@ type Env struct {
 	Stage int
 	// given is a digest of the measurements so far.
 	given string
+	// selected is what Only was given.
+	selected []int
 }
 
 // At returns the environment at a stage, after the experiments in the history.
@@ -48,16 +50,21 @@ func (e Env) At(stage int, history dense.Matrix) Env {
 	return e
 }
 
-// Only returns the environment whose problem is evaluate.Problem.Only, with a Study of its own.
+// Only returns the environment whose problem is evaluate.Problem.Only, with a Study of its own. What its steps
+// save serves no other selection.
 func (e Env) Only(selected []int) Env {
 	e.Study = new(*e.Study)
-	e.Problem = e.Problem.Only(selected)
+	e.Problem, e.selected = e.Problem.Only(selected), selected
 	return e
 }
 
 // Step names a step of the stage.
 func (e Env) Step(name string) checkpoint.Step {
-	return checkpoint.Step{Stage: e.Stage, Name: name, Given: e.given}
+	step := checkpoint.Step{Stage: e.Stage, Name: name, Given: e.given}
+	if e.selected != nil {
+		step.Given = fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, e.given, e.selected)))
+	}
+	return step
 }
 
 // Do restores a step of the stage and its outcomes, or else does its work and saves it.
