@@ -58,13 +58,13 @@ func TestCheckpointPartsAreThoseThatDecodingNeeds(t *testing.T) {
 }
 
 func TestJointMap(t *testing.T) {
-	for _, want := range []*oed.JointMap{joint, {Stage: joint.Stage, Map: joint.Map}} {
+	for _, want := range []*oed.JointMap{joint, {Stage: joint.Stage, Selected: []string{"y2"}, Map: joint.Map}} {
 		if got := must(DecodeJointMap(must(EncodeJointMap(want)))); !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
 	}
-	if n := reflect.TypeFor[oed.JointMap]().NumField(); n != 3 {
-		t.Errorf("a joint map has %d fields, and its form 3", n)
+	if n := reflect.TypeFor[oed.JointMap]().NumField(); n != 4 {
+		t.Errorf("a joint map has %d fields, and its form 4", n)
 	}
 }
 

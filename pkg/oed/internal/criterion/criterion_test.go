@@ -73,3 +73,11 @@ func TestIdentityMapTeachesNothing(t *testing.T) {
 		}
 	}
 }
+
+// These four points about (1, 1) have the variances 12 along (1, 1) and 4/3 across it.
+func TestTraceAndWidestVariance(t *testing.T) {
+	c := posteriorTrace{}.Given(func() dense.Matrix { return dense.View(4, 2, []float64{4, 4, -2, -2, 2, 0, 0, 2}) }).(posteriorTrace)
+	if math.Abs(c.trace-40.0/3) > 1e-12 || math.Abs(c.widest()-12) > 1e-6 {
+		t.Errorf("the trace is %g, and the widest variance %g", c.trace, c.widest())
+	}
+}
