@@ -16,7 +16,7 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
-// A kind is a job of testdata/field/kinds.json, with its exact scores.
+// A kind is a job of testdata/kinds.json, with its exact scores.
 type kind struct {
 	Job    json.RawMessage
 	Scores []struct {
@@ -28,7 +28,7 @@ type kind struct {
 func readKinds(tb testing.TB) map[string]kind {
 	tb.Helper()
 	var list []kind
-	content, err := os.ReadFile(filepath.Join(reference.Root(tb), "testdata", "field", "kinds.json"))
+	content, err := os.ReadFile(filepath.Join(reference.Root(tb), "testdata", "kinds.json"))
 	if err != nil || json.Unmarshal(content, &list) != nil || len(list) == 0 {
 		tb.Fatal("kinds.json cannot be read: ", err)
 	}

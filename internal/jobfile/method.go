@@ -17,6 +17,9 @@ var methodKeys = map[string]func(field, *oed.Method){
 	"surrogate": func(f field, m *oed.Method) {
 		m.Surrogate = oed.SurrogateKind(f.choice(string(oed.AutoSurrogate), string(oed.NoSurrogate), string(oed.Polynomial)))
 	},
+	"subspace": func(f field, m *oed.Method) {
+		m.Subspace = oed.SubspaceUse(f.choice(string(oed.AutoSubspace), string(oed.AlwaysSubspace), string(oed.NeverSubspace)))
+	},
 	"max_solves":      func(f field, m *oed.Method) { m.MaxSolves = f.integer(oed.MinSolves, math.MaxInt32) },
 	"max_evaluations": func(f field, m *oed.Method) { m.MaxEvaluations = f.integer(dirt.MinEvaluations, math.MaxInt32) },
 	"hellinger":       func(f field, m *oed.Method) { m.Hellinger = readHellinger(f) },

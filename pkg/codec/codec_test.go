@@ -110,7 +110,7 @@ func TestACanaryTravels(t *testing.T) {
 
 // A field that is added to a request or a response must be added to its form.
 func TestEveryFieldTravels(t *testing.T) {
-	if n := reflect.TypeFor[oed.Request]().NumField(); n != 3+len(maps(request))+len(matrices(request, true)) {
+	if n := reflect.TypeFor[oed.Request]().NumField(); n != 4+len(maps(request))+len(matrices(request, true)) {
 		t.Errorf("a request has %d fields, and its form lacks some", n)
 	}
 	if n := reflect.TypeFor[oed.Response]().NumField(); n != 3 {

@@ -31,8 +31,8 @@ func TestCheckpoint(t *testing.T) {
 	if got := must(DecodeCheckpoint(must(EncodeCheckpoint(checkpoint, layers)), layers)); !reflect.DeepEqual(got, checkpoint) {
 		t.Errorf("got %+v", got)
 	}
-	if n := reflect.TypeFor[oed.Checkpoint]().NumField(); n != 5 {
-		t.Errorf("a checkpoint has %d fields, and its form 5", n)
+	if n := reflect.TypeFor[oed.Checkpoint]().NumField(); n != 6 {
+		t.Errorf("a checkpoint has %d fields, and its form 6", n)
 	}
 }
 
@@ -54,6 +54,21 @@ func TestCheckpointPartsAreThoseThatDecodingNeeds(t *testing.T) {
 		if got := must(CheckpointParts(frame)); !reflect.DeepEqual(got, needed.names) {
 			t.Errorf("got %q, want %q", got, needed.names)
 		}
+	}
+}
+
+func TestAForecasterAndABasisTravel(t *testing.T) {
+	c, r := *checkpoint, *request
+	c.Forecaster, r.Forecaster = checkpoint.Surrogate, checkpoint.Surrogate
+	if got := must(DecodeCheckpoint(must(EncodeCheckpoint(&c, layers)), layers)); c.Forecaster == nil || !reflect.DeepEqual(got, &c) {
+		t.Errorf("got %+v", got)
+	}
+	if got := must(DecodeRequest(must(EncodeRequest(&r, layers)), layers)); !reflect.DeepEqual(got.Forecaster, r.Forecaster) {
+		t.Errorf("got %+v", got)
+	}
+	j := &oed.JointMap{Stage: oed.Stage{{{}}}, Map: twoLayer, Basis: mat.NewDense(1, 3, []float64{0.6, 0, 0.8})}
+	if got := must(DecodeJointMap(must(EncodeJointMap(j)))); !mat.Equal(got.Basis, j.Basis) || got.Map.Dim != 2 {
+		t.Errorf("got %+v", got)
 	}
 }
 

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
-	"github.com/sonde-oed/sonde/pkg/oed/internal/accuracy"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/checkpoint"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/ensemble"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/posterior"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/run"
@@ -20,6 +20,7 @@ type campaign struct {
 	env     run.Env
 	trainer *surrogate.Trainer
 	known   posterior.Posterior
+	engine  engine
 	clock   *clock
 }
 
@@ -77,6 +78,9 @@ func newCampaign(study *Study, opts Options) (*campaign, error) {
 			})
 		}
 	}
+	if c.engine = (fullEngine{c}); study.inSubspace() {
+		c.engine = &subspaceEngine{c, &ensemble.Posterior{}}
+	}
 	c.enter(0)
 	return c, nil
 }
@@ -96,79 +100,14 @@ func (c *campaign) begin(ctx context.Context) (*Posterior, error) {
 	return c.update(ctx, c.study.Data)
 }
 
-// shownSamples is the number of a posterior's samples that are kept for figures.
-const shownSamples = 2000
-
 // update takes in the experiments of the current stage, or at stage 0 those made before the first.
 func (c *campaign) update(ctx context.Context, experiments []Experiment) (*Posterior, error) {
 	history := c.known.History().With(dense.FromRows(c.study.historyRows(c.env.Problem.Noise, experiments)))
 	env := c.env.At(c.env.Stage, history.Given)
 	env.Farm.Restart()
-	var (
-		summary            *Posterior
-		state              posterior.State
-		shown, predictions dense.Matrix
-	)
-	err := env.Do(ctx, "posterior", func() error {
-		next, sample, err := accuracy.Condition(ctx, env, history, c.condition)
-		if err != nil {
-			return err
-		}
-		if summary, shown, err = c.summarise(ctx, env, sample, next, shownSamples); err != nil {
-			return err
-		}
-		state = next.State()
-		fit, err := posterior.Diagnose(ctx, env, c.trainer.StandIns(), next, sample)
-		if err == nil {
-			predictions = fit.Quantiles(0.025, 0.5, 0.975)
-		}
-		return err
-	}, &state, checkpoint.KeeperFunc(func(a *checkpoint.Archive) {
-		checkpoint.Value(a, "posterior", &summary)
-		a.Matrix("predictions", &predictions)
-		a.Matrix("shown", &shown)
-	}))
-	if summary != nil {
-		summary.Samples, summary.Predictions = dense.Gonum(shown), dense.Gonum(predictions)
-	}
-	c.env, c.known = env, posterior.Restore(env.Study, history, state)
+	summary, err := c.engine.update(ctx, env, history)
+	c.env = env
 	return summary, err
-}
-
-// condition moves the posterior to a longer history, and the surrogate with it.
-func (c *campaign) condition(ctx context.Context, env run.Env, history posterior.History) (posterior.Posterior, posterior.Sample, error) {
-	if err := c.trainer.ForData(ctx, env, c.known, history); err != nil {
-		return nil, posterior.Sample{}, err
-	}
-	next, err := c.known.Condition(ctx, env, c.trainer.StandIns(), history)
-	if err == nil {
-		err = c.trainer.ForPosterior(ctx, env, next)
-	}
-	if err != nil {
-		return nil, posterior.Sample{}, err
-	}
-	return next.Settle(ctx, env, c.trainer.StandIns())
-}
-
-// summarise returns a posterior's figures, and so many equally weighted draws.
-func (c *campaign) summarise(ctx context.Context, env run.Env, s posterior.Sample, of posterior.Posterior, draws int) (*Posterior, dense.Matrix, error) {
-	values, err := posterior.Summary(ctx, env, c.trainer.StandIns(), s.Z)
-	if err != nil {
-		return nil, values, err
-	}
-	names, m := env.Problem.Summarised(), s.Marginals(values, 0.025, 0.25, 0.5, 0.75, 0.975)
-	q := convert(m.Quantiles, func(x []float64) Values { return named(names, x) })
-	history := of.History()
-	_, data := c.env.Problem.SplitHistory(history.Rows)
-	return &Posterior{
-		LogEvidence: new(s.LogEvidence + c.env.Problem.Noise.LogJacobian(data)),
-		SetAside: convert(of.State().Aside, func(j int) (r Row) {
-			r.Stage, r.Row = history.Place(j)
-			return r
-		}),
-		Mean: named(names, m.Mean), SD: named(names, m.SD), Quantiles: Quantiles{q[0], q[1], q[2], q[3], q[4]},
-		KL: s.KL(), Hellinger: s.Hellinger, ESS: s.Share, Probabilities: s.Probabilities(env.Problem),
-	}, dense.Pick(values, dense.Resample(s.W, draws)), nil
 }
 
 func (c *campaign) cost() Cost {

@@ -31,6 +31,8 @@ type Trial struct {
 	Derivatives DerivativeStatus `json:"derivatives"`
 	// Surrogate says what will stand in for the model.
 	Surrogate SurrogateKind `json:"surrogate"`
+	// Subspace says that the study works in the informed subspace, and so fits no surrogate of all the parameters.
+	Subspace bool `json:"subspace,omitempty"`
 	// Run is the forecast for a run of the study as it stands.
 	Run Forecast `json:"run"`
 	// LikelySolves is a rough range for the true solves of the whole study.
@@ -200,10 +202,10 @@ func (t *Trial) judge(env run.Env, differences dense.Matrix) {
 	switch most := slices.Max(t.Signal.Floats()); {
 	case most < faintSignal:
 		env.Warn("no prediction varies by a tenth of its noise over the prior, so no experiment will teach much; " + units)
-	case most > sharpSignal || most > sharpForSurrogate && t.Surrogate == Polynomial:
+	case most > sharpSignal || most > sharpForSurrogate && t.Surrogate == Polynomial && !t.Subspace:
 		env.Warn("a prediction varies by %.0f times its noise, which asks much of a map and of a surrogate; "+units, most)
 	}
-	if t.Surrogate == NoSurrogate && t.SolveSeconds > slowSolve {
+	if t.Surrogate == NoSurrogate && !t.Subspace && t.SolveSeconds > slowSolve {
 		hours := float64(t.LikelySolves[0]) * t.SolveSeconds / 3600
 		env.Warn("without a surrogate the solves will take at least %.2g core hours; use method.surrogate: polynomial", hours)
 	}

@@ -54,6 +54,10 @@ func (s *Study) standsIn() bool {
 
 // forecast fills in what the trial says of a run, within the time that is left.
 func (c *campaign) forecast(ctx context.Context, t *Trial, opts Options, left time.Duration) error {
+	if c.study.inSubspace() {
+		c.forecastInSubspace(t)
+		return nil
+	}
 	p, err := c.pilot(ctx, opts, left, t.SolveSeconds)
 	if err != nil {
 		return err

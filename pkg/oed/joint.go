@@ -9,6 +9,7 @@ import (
 	"github.com/sonde-oed/sonde/pkg/dirt"
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/internal/qmc"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/ensemble"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/posterior"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
 )
@@ -23,6 +24,9 @@ type JointMap struct {
 	// Prior takes Map's parameters to the standard normal coordinates of the
 	// prior. It is nil if they are those already.
 	Prior *dirt.Map
+	// Basis, if set, has a row for each of Map's parameters: an orthonormal direction in those coordinates. The others
+	// keep their prior, and Stage then holds only the chosen design.
+	Basis *mat.Dense
 }
 
 // Posterior returns n samples of the parameters, one a row, as the map has them
@@ -45,6 +49,9 @@ func (j *JointMap) Posterior(p *Problem, design, data []float64, n int, seed uin
 	}
 	data = noise.ToScale(slices.Clone(data))
 	dim := len(p.Parameters)
+	if j.Basis != nil {
+		dim = dense.RowsOf(j.Basis)
+	}
 	outputs := j.Map.Dim - dim
 	if len(data) != outputs || outputs != len(j.Stage)*measured || !dense.Finite(data) || n < 1 {
 		return nil, badInput(fmt.Errorf("the map needs %d finite observations, and a positive number of samples", outputs))
@@ -56,5 +63,8 @@ func (j *JointMap) Posterior(p *Problem, design, data []float64, n int, seed uin
 	given := dense.Prefix(slices.Concat(unit, data), qmc.Normal(n, dim, seed).RawMatrix())
 	points, _, _ := j.Map.Conditional(dense.Gonum(given), len(data))
 	v := dense.Stack(dense.LastColumns(points.RawMatrix(), dim))
+	if j.Basis != nil {
+		v = ensemble.Lifted(v, dense.Raw(j.Basis), seed)
+	}
 	return dense.Gonum(p.jointPrior().Parameters(posterior.Draw(task.Known{Prior: j.Prior}, v).Z)), nil
 }

@@ -26,6 +26,8 @@ type planned struct {
 	// joint is the joint map, if there is one, and known what it was built on.
 	joint *dirt.Map
 	known task.Known
+	// basis is set if the map is one of a subspace, at the chosen design.
+	basis dense.Matrix
 }
 
 // Keep implements checkpoint.Keeper.
@@ -36,33 +38,26 @@ func (p *planned) Keep(a *checkpoint.Archive) {
 	a.Map("prior", &p.known.Prior)
 	a.Map("built", &p.joint)
 	a.Matrix("shown", &p.survey.Rows)
+	a.Matrix("basis", &p.basis)
 }
 
 func (p *planned) jointMap(stage Stage) *JointMap {
 	switch {
 	case p.joint == nil:
 		return nil
+	case p.basis.Rows > 0:
+		chosen := convert(p.result.Design, func(e Values) Box { return convert(e, func(v Value) Range { return Range{v.Value, v.Value} }) })
+		return &JointMap{Stage: chosen, Selected: p.result.Selected, Map: p.joint, Basis: dense.Gonum(p.basis)}
 	case p.known.Plain:
 		return &JointMap{Stage: stage, Selected: p.result.Selected, Map: p.joint}
 	}
 	return &JointMap{Stage: stage, Selected: p.result.Selected, Map: p.joint, Prior: p.known.Prior}
 }
 
-func (c *campaign) planner(ctx context.Context) (*plan.Planner, error) {
-	if err := accuracy.ForPlan(ctx, c.env, c.known, c.env.Stages[c.env.Stage-1]); err != nil {
-		return nil, err
-	}
-	return plan.New(ctx, c.env, c.study.criterion(), c.known, c.trainer)
-}
-
 // plan chooses and scores the current stage's design. With a truth, it also simulates the
 // measurements.
 func (c *campaign) plan(ctx context.Context, into *planned) error {
-	var advice plan.Plan
-	planner, err := c.planner(ctx)
-	if err == nil {
-		advice, err = planner.Plan(ctx)
-	}
+	advice, err := c.engine.advise(ctx)
 	if errors.Is(err, space.ErrNoDesign) {
 		return badInput(fmt.Errorf("stage %d: %w", c.env.Stage, err))
 	}
@@ -72,14 +67,14 @@ func (c *campaign) plan(ctx context.Context, into *planned) error {
 	best := c.scored(advice.Scores[0])
 	result := &StageResult{
 		Design: best.Design, Selected: best.Selected, Score: best.Score, Price: best.Price, RunnersUp: convert(advice.Scores[1:], c.scored),
-		Map: mapInfo(planner.Joint), Surrogate: (*SurrogateInfo)(c.trainer.Info()),
+		Map: mapInfo(advice.joint), Surrogate: (*SurrogateInfo)(c.trainer.Info()),
 	}
 	for i, low := range perExperiment(c.env.Problem.Design, c.env.Problem.Shown(advice.Low)) {
 		result.Windows = append(result.Windows, Window{low, named(c.env.Problem.Design, advice.High[i*len(low):])})
 	}
 	result.Growth = convert(advice.Growth, func(s plan.PartScore) PartScore { return PartScore(s) })
 	result.Targets = convert(advice.Outlooks, func(o plan.Outlook) Outlook { return Outlook(o) })
-	*into = planned{result: result, survey: advice.Survey, joint: planner.Joint.Map, known: c.known.Known()}
+	*into = planned{result: result, survey: advice.Survey, joint: advice.joint.Map, known: advice.known, basis: advice.basis}
 	if c.study.Truth != nil && c.env.Stage > len(c.study.Measured) {
 		result.Data, err = c.simulate(ctx, advice.Scores[0].Design, advice.Scores[0].Selected)
 	}

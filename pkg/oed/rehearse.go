@@ -22,6 +22,10 @@ func Rehearse(ctx context.Context, study *Study, runs int, opts Options) (*Rehea
 	if err != nil {
 		return nil, err
 	}
+	if c.study.inSubspace() {
+		return nil, badInput(errors.New("a rehearsal needs a surrogate of all the parameters, which a study in the informed " +
+			"subspace does not fit; set method.subspace: false, or run the job with a truth"))
+	}
 	if _, err := c.begin(ctx); err != nil {
 		return nil, err
 	}

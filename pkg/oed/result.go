@@ -108,6 +108,8 @@ type Posterior struct {
 	SD   Values `json:"sd"`
 	// Probabilities holds, for each categorical parameter, that of each of its values.
 	Probabilities map[string][]float64 `json:"probabilities,omitempty"`
+	// Directions counts those of the subspace that the data inform, if the study works in that.
+	Directions int `json:"directions,omitempty"`
 	// KL is the divergence from the study's prior, in nats.
 	KL float64 `json:"kl"`
 	// LogEvidence is the logarithm of the probability density of all data so far, under the model and the
@@ -161,7 +163,7 @@ type Inference struct {
 
 // Sampling says which samples Infer draws.
 type Sampling struct {
-	// Draws defaults to 10,000.
+	// Draws defaults to 10,000, or in a subspace to the size of the ensemble.
 	Draws int
 	// Exact runs an independence Metropolis sampler on the true model, with the map
 	// as its proposal. Each draw then costs true solves, even with a surrogate.

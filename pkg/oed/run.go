@@ -99,17 +99,12 @@ func Evaluate(ctx context.Context, study *Study, designs [][]float64, opts Optio
 		return nil, err
 	}
 	c.enter(1)
-	planner, err := c.planner(ctx)
+	advice, err := c.engine.evaluate(ctx, designs)
 	if err != nil {
 		return nil, err
 	}
-	scores, err := planner.Evaluate(ctx, designs)
-	if err != nil {
-		return nil, err
-	}
-	c.warnOfCount()
 	return &Evaluation{
-		Designs: convert(scores, c.scored), Map: mapInfo(planner.Joint), Surrogate: (*SurrogateInfo)(c.trainer.Info()),
+		Designs: convert(advice.Scores, c.scored), Map: mapInfo(advice.joint), Surrogate: (*SurrogateInfo)(c.trainer.Info()),
 		Cost: c.cost(), Warnings: c.warnings(), Failures: c.failures(),
 	}, nil
 }

@@ -143,6 +143,8 @@ type Method struct {
 	// Precision is the half-width to aim at for a score's interval, in nats or as a share of A. The
 	// default is about 0.01, and a looser one is quicker.
 	Precision float64
+	// Subspace defaults to AutoSubspace.
+	Subspace SubspaceUse
 	// NoPrecondition builds each stage's maps from the prior, and not on the
 	// posterior map of the stage before. It is there for comparison.
 	NoPrecondition bool

@@ -35,7 +35,8 @@ func badInput(err error) error {
 func (s *Study) Validate() error {
 	for _, check := range []func() error{
 		s.Problem.validate, s.validateSelection, s.validatePlan, s.validateLimits, s.validateAllTrials, s.validateTargets,
-		s.Method.validate, s.validateEstimator,
+		s.Method.validate,
+		s.Method.validateSubspace, s.validateEstimator,
 	} {
 		if err := check(); err != nil {
 			return badInput(err)

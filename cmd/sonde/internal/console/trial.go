@@ -58,6 +58,9 @@ func forecast(t *oed.Trial) string {
 	if t.Surrogate == oed.NoSurrogate {
 		how = "with no polynomial surrogate"
 	}
+	if t.Subspace {
+		how = "or fewer if the model proves linear"
+	}
 	// The solves for a surrogate follow from its budget, even after a short trial.
 	about := "about"
 	if run.Partial && t.Surrogate == oed.NoSurrogate {

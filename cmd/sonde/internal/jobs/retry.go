@@ -92,6 +92,7 @@ func retune(old *jobfile.Job, sets, steps []string) (file *jobfile.Job, stale []
 		}
 	}
 	steps = slices.DeleteFunc(slices.DeleteFunc(steps, isStep("plan")), isStep("posterior")) // finished
+	steps = slices.DeleteFunc(steps, isStep("posterior-ensemble"))
 	switch {
 	case wanted != oed.AutoSurrogate && wanted != used:
 		stale = steps

@@ -59,11 +59,26 @@ func (p *Problem) ForecastExperiments() (designs []float64, places []int) {
 // Goal returns, at each row of z, the values that a criterion scores: the targets, or without any the
 // parameters. A prediction that failed is NaN.
 func (e *Evaluator) Goal(z dense.Matrix) dense.Matrix {
-	p, theta := e.Problem, e.Problem.Prior.Parameters(z)
+	theta := e.Problem.Prior.Parameters(z)
+	return e.Problem.goal(theta, e.forecasts(z, theta))
+}
+
+// GoalFrom is Evaluator.Goal, given the predictions at the experiment of each predicted target in turn.
+func (p *Problem) GoalFrom(z, predicted dense.Matrix) dense.Matrix {
+	outputs := dense.Stack(p.Noise.Narrowed(predicted))
+	p.Noise.FromScale(outputs.Data)
+	var places []int
+	for k, t := range p.Forecasts() {
+		places = append(places, k*len(p.Observations)+t.Index)
+	}
+	return p.goal(p.Prior.Parameters(z), dense.PickColumns(outputs, places))
+}
+
+func (p *Problem) goal(theta, forecasts dense.Matrix) dense.Matrix {
 	if p.Targets == nil {
 		return theta
 	}
-	values, forecasts := dense.New(z.Rows, len(p.Targets)), e.forecasts(z, theta)
+	values := dense.New(theta.Rows, len(p.Targets))
 	for i := range values.Rows {
 		row, next := dense.Row(values, i), 0
 		for k, t := range p.Targets {

@@ -130,3 +130,19 @@ func (n *Noise) Continuous() bool {
 func (n *Noise) Normal() bool {
 	return !slices.ContainsFunc(n.observations, func(o Observation) bool { return o.Family != Family(Gaussian) })
 }
+
+// Additive reports whether the noise is Gaussian, and independent of both predictions and parameters.
+func (n *Noise) Additive() bool {
+	return n.Normal() && !slices.ContainsFunc(n.observations, func(o Observation) bool { return o.Scale.Relative > 0 || o.Scale.Of != nil })
+}
+
+// Correlation returns that of the errors of two observations.
+func (n *Noise) Correlation(a, b int) float64 {
+	switch {
+	case n.correlation != nil:
+		return n.correlation[a][b]
+	case a == b:
+		return 1
+	}
+	return 0
+}

@@ -231,3 +231,14 @@ func (n *Noise) Prediction(design, params, output []float64) []float64 {
 	outputs := dense.OneRow(n.ToScale(slices.Clone(output)))
 	return n.Predictions(outputs, dense.OneRow(design), func() dense.Matrix { return dense.OneRow(params) }).Data
 }
+
+// ScaleSlope returns the derivative of ToScale for an observation, given its prediction on that scale.
+func (n *Noise) ScaleSlope(observation int, predicted float64) float64 {
+	if n.observations[observation].Log {
+		return math.Exp(-predicted)
+	}
+	return 1
+}
+
+// InLogarithm reports whether any noise is.
+func (n *Noise) InLogarithm() bool { return n.anyLog }

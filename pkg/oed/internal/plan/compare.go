@@ -32,13 +32,13 @@ func (p *Planner) compare(ctx context.Context, finalists [][]float64) ([][]float
 func (p *Planner) contenders(designs [][]float64, estimates []estimate.Estimate) []int {
 	c, worths := p.estimator.Criterion, make([]float64, len(estimates))
 	for i, e := range estimates {
-		worths[i] = worth(c, p.region.Rules, e.Mean(), designs[i])
+		worths[i] = Worth(c, p.region.Rules, e.Mean(), designs[i])
 	}
 	list := []int{floats.MaxIdx(worths)}
 	best := estimates[list[0]]
 	for i, e := range estimates {
 		doubt := pairedDoubt(best, e) + p.trainer.Divergence(p.estimator)*c.Unit(best.Mean())
-		atBest := max(worth(c, p.region.Rules, e.Mean()+doubt, designs[i]), worth(c, p.region.Rules, e.Mean()-doubt, designs[i]))
+		atBest := max(Worth(c, p.region.Rules, e.Mean()+doubt, designs[i]), Worth(c, p.region.Rules, e.Mean()-doubt, designs[i]))
 		if i != list[0] && atBest >= worths[list[0]] {
 			list = append(list, i)
 		}

@@ -46,7 +46,7 @@ func (c corrected) worths(ctx context.Context, designs [][]float64) ([]float64, 
 	env := c.estimator.Env
 	scores, err := c.scores(ctx, designs)
 	for i, score := range scores {
-		scores[i] = worth(c.estimator.Criterion, env.Problem.Rules, score, designs[i])
+		scores[i] = Worth(c.estimator.Criterion, env.Problem.Rules, score, designs[i])
 	}
 	c.spent.designs += len(designs)
 	c.spent.work += len(designs) * c.estimator.Work(c.size)

@@ -147,7 +147,7 @@ func (c *exchangeChooser) rank(ctx context.Context, finalists [][]float64, doubt
 	if !c.misled {
 		slices.Sort(order)
 	}
-	worthOf := func(i int) float64 { return worth(e.Criterion, p.region.Rules, estimates[i].Mean(), finalists[i]) }
+	worthOf := func(i int) float64 { return Worth(e.Criterion, p.region.Rules, estimates[i].Mean(), finalists[i]) }
 	if gain := worthOf(order[0]) - worthOf(0); !slices.Contains(order, 0) && gain > warnedGain && !p.region.Rules.PerPrice {
 		p.env.WarnOfPlan("the linearised model ranks designs unlike the corrected score, by which its best loses %.2g; the "+
 			"design comes from a slower search on that score, from few starts, so compare runs with other seeds", gain)

@@ -21,9 +21,9 @@ import (
 // This file answers the tasks that search on the linearised model. A row is a whole search, so that
 // its many small steps need no trips over the queue.
 
-// worth returns what a search maximises: the merit of a score, or the logarithm of the gain for each
+// Worth returns what a search maximises: the merit of a score, or the logarithm of the gain for each
 // unit of price.
-func worth(c criterion.Criterion, rules *space.Rules, score float64, design []float64) float64 {
+func Worth(c criterion.Criterion, rules *space.Rules, score float64, design []float64) float64 {
 	if !rules.PerPrice {
 		return c.Merit(score)
 	}
@@ -47,7 +47,7 @@ func (l linearised) worth(score float64, design []float64) float64 {
 	if l.others != nil {
 		design = slices.Concat(l.others, design)
 	}
-	return worth(l.criterion, l.Region.Rules, score, design)
+	return Worth(l.criterion, l.Region.Rules, score, design)
 }
 
 // on returns the search on an objective.

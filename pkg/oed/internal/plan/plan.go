@@ -9,8 +9,6 @@ package plan
 
 import (
 	"context"
-	"fmt"
-	"strings"
 
 	"github.com/sonde-oed/sonde/pkg/dirt"
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
@@ -136,11 +134,7 @@ func (p *Planner) Plan(ctx context.Context) (Plan, error) {
 
 // Evaluate scores given designs, which need not meet the limits.
 func (p *Planner) Evaluate(ctx context.Context, designs [][]float64) ([]Score, error) {
-	for i, design := range designs {
-		if broken := p.region.Broken(design); broken != nil {
-			p.env.WarnOnce(fmt.Sprint("design ", i), fmt.Sprintf("design %d does not meet %s", i+1, strings.Join(broken, "; ")))
-		}
-	}
+	WarnOfLimits(p.env, p.region, designs)
 	if err := p.chooseProposal(ctx, designs); err != nil {
 		return nil, err
 	}

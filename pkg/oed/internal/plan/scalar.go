@@ -60,7 +60,7 @@ func NewScan(e *evaluate.Evaluator, c criterion.Criterion, stage space.Stage, hi
 		return search.Batch{Region: s.region, Tolerance: tolerance, Objective: func(ctx context.Context, designs [][]float64) ([]float64, error) {
 			scores, err := scorer.Scores(ctx, designs)
 			for i, score := range scores {
-				scores[i] = worth(c, rules, score, designs[i])
+				scores[i] = Worth(c, rules, score, designs[i])
 			}
 			return scores, err
 		}}

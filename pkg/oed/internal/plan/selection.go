@@ -136,7 +136,7 @@ func (s *selector) winner(ctx context.Context, finalists [][]float64) (int, erro
 		designs[i] = s.choiceIn(row).Design
 	}
 	worthOf := func(i int) float64 {
-		return worth(p.estimator.Criterion, p.region.Rules, estimates[i].Mean(), designs[i])
+		return Worth(p.estimator.Criterion, p.region.Rules, estimates[i].Mean(), designs[i])
 	}
 	order := p.contenders(designs, estimates)
 	if !(worthOf(order[0]) > worthOf(0)+correctedTolerance) || !s.misled && slices.Contains(order, 0) {

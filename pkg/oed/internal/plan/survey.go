@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/estimate"
@@ -138,9 +140,32 @@ func (s surveyDesigns) linearise(ctx context.Context, p proposer, c criterion.Cr
 	if err != nil {
 		return Survey{}, err
 	}
-	at := scores[len(scores)-1]
+	return s.shifted(c, chosen, scores[len(scores)-1], scores), nil
+}
+
+// shifted returns the survey of rough scores, of which the chosen design has the given one.
+func (s surveyDesigns) shifted(c criterion.Criterion, chosen Score, at float64, scores []float64) Survey {
 	return Survey{Linearised: true, Rows: s.rows(func(j int) (_, _, _ float64) {
 		score := chosen.Value + (scores[j]-at)*c.Unit(chosen.Value)/c.Unit(at)
 		return score, score, score
-	})}, nil
+	})}
+}
+
+// SurveyDesigns returns those that a survey through a design scores.
+func SurveyDesigns(env run.Env, region *space.Region, through []float64) [][]float64 {
+	return newSurveyDesigns(env, region, through).scored()
+}
+
+// ShiftedSurvey returns the survey of a rough score, which gives at for the chosen design. It is empty unless that
+// knows most of the designs.
+func ShiftedSurvey(env run.Env, region *space.Region, c criterion.Criterion, chosen Score, at float64, rough func(design []float64) float64) Survey {
+	s := newSurveyDesigns(env, region, chosen.Design)
+	var scores []float64
+	for _, design := range s.scored() {
+		scores = append(scores, rough(design))
+	}
+	if 2*floats.Count(dense.IsFinite, scores) <= len(scores) {
+		return Survey{}
+	}
+	return s.shifted(c, chosen, at, scores)
 }

@@ -58,7 +58,7 @@ func (c *exchangeChooser) judge(ctx context.Context, leaders [][]float64) (verdi
 	if err != nil {
 		return verdict{}, err
 	}
-	worthOf := func(i int, score float64) float64 { return worth(e.Criterion, p.region.Rules, score, designs[i]) }
+	worthOf := func(i int, score float64) float64 { return Worth(e.Criterion, p.region.Rules, score, designs[i]) }
 	low, high := estimates[0].Interval()
 	v := verdict{offset: math.Abs(worthOf(0, linear[0]) - worthOf(0, min(max(linear[0], low), high)))}
 	if p.region.Rules.PerPrice { // a ratio's peak moves with any offset, so one that may hide in the interval counts too

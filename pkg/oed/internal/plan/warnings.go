@@ -1,10 +1,14 @@
 package plan
 
 import (
+	"fmt"
+	"strings"
+
 	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/estimate"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/run"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/search"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/space"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
 )
 
@@ -69,4 +73,13 @@ func warnOfInterval(env run.Env, c criterion.Criterion, s Score, e estimate.Esti
 		cause = "from the bias of nesting; " + cureForNesting(env)
 	}
 	env.WarnOfPlan("the score's interval, %.4g to %.4g, is wide, mostly %s", s.Interval[0], s.Interval[1], cause)
+}
+
+// WarnOfLimits names those that some given designs do not meet.
+func WarnOfLimits(env run.Env, region *space.Region, designs [][]float64) {
+	for i, design := range designs {
+		if broken := region.Broken(design); broken != nil {
+			env.WarnOnce(fmt.Sprint("design ", i), fmt.Sprintf("design %d does not meet %s", i+1, strings.Join(broken, "; ")))
+		}
+	}
 }

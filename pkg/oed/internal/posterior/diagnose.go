@@ -28,12 +28,16 @@ func Diagnose(ctx context.Context, env run.Env, with task.StandIns, p Posterior,
 		env.Warn("the posterior map reached Hellinger distance %.2g, not the %g of method.hellinger; "+
 			"raise method.max_evaluations", s.Hellinger, want)
 	}
-	h := p.History()
-	f, err := newFit(ctx, env, with, h, s)
-	if err != nil {
-		return nil, err
+	f, err := newFit(ctx, env, with, p.History(), s)
+	if err == nil {
+		f.Warn()
 	}
-	suspects := f.suspects()
+	return f, err
+}
+
+// Warn is the part of Diagnose that concerns the data.
+func (f *Fit) Warn() {
+	env, h, suspects := f.env, f.history, f.suspects()
 	f.warnOfRows(h.aside, "aside", "It is set aside, and no advice rests on it")
 	f.warnOfRows(suspects, "row", "It is still used")
 	squaredNorm := kernel.Dot(f.z.Data, f.z.Data) / float64(f.z.Rows)
@@ -44,7 +48,6 @@ func Diagnose(ctx context.Context, env run.Env, with task.StandIns, p Posterior,
 				"rules out; check the measurement, its units and the prior. %s", h.rowName(env.Problem, fresh[0]), h.cure(fresh[0])))
 		}
 	}
-	return f, nil
 }
 
 // warnOfRows names the worst few of some rows, and says what becomes of them.

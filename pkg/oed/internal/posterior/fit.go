@@ -66,14 +66,19 @@ const (
 )
 
 func newFit(ctx context.Context, env run.Env, with task.StandIns, h History, s Sample) (*Fit, error) {
-	f := &Fit{env: env, history: h, z: s.Resample(h.affordable(fitSize, leastFit, fitWork))}
-	f.slack = 1 + (surrogateReach*with.Error)*(surrogateReach*with.Error)
-	var err error
-	if f.predicted, err = env.Farm.Do(ctx, newTarget(env, with, h).task(task.Predictions, nil, f.z), evaluate.OnePoint); err != nil {
+	z := s.Resample(h.affordable(fitSize, leastFit, fitWork))
+	predicted, err := env.Farm.Do(ctx, newTarget(env, with, h).task(task.Predictions, nil, z), evaluate.OnePoint)
+	if err != nil {
 		return nil, err
 	}
-	f.misfits = misfits(env.Problem, h.Given, f.predicted)
+	f := FitOf(env, h, z, predicted)
+	f.slack += (surrogateReach * with.Error) * (surrogateReach * with.Error)
 	return f, nil
+}
+
+// FitOf returns the fit of equally weighted samples whose predictions are known.
+func FitOf(env run.Env, h History, z, predicted dense.Matrix) *Fit {
+	return &Fit{env: env, history: h, z: z, predicted: predicted, misfits: misfits(env.Problem, h.Given, predicted), slack: 1}
 }
 
 func (f *Fit) level() float64 { return min(surprising, falseAlarms/float64(f.misfits.Rows)) }

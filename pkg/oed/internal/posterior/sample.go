@@ -37,12 +37,22 @@ type Sample struct {
 
 // newSample weighs draws in which all the data count as fresh.
 func newSample(env run.Env, drawn dirt.Weighted, logStretch []float64) (Sample, error) {
-	s := Sample{Z: drawn.Points.RawMatrix(), logLikelihood: drawn.LogRest}
 	_, _, logWeight := drawn.At(1)
-	s.W, s.LogEvidence, s.ESS = dense.Weights(logWeight)
+	s := weighed(drawn.Points.RawMatrix(), logWeight, drawn.LogRest, logStretch)
 	if s.ESS == 0 {
 		return s, env.Farm.Failure("at every sample of the posterior")
 	}
+	return s, nil
+}
+
+// Weighed returns the sample of some points of a proposal, whose weights have the evidence for their mean.
+func Weighed(z dense.Matrix, logWeight, logLikelihood []float64) Sample {
+	return weighed(z, logWeight, logLikelihood, make([]float64, z.Rows))
+}
+
+func weighed(z dense.Matrix, logWeight, logLikelihood, logStretch []float64) Sample {
+	s := Sample{Z: z, logLikelihood: logLikelihood}
+	s.W, s.LogEvidence, s.ESS = dense.Weights(logWeight)
 	s.Share = s.ESS / float64(len(s.W))
 	// H² is 1 less the Bhattacharyya coefficient ∫√(pq).
 	ofProposal, _, _ := dense.Weights(logStretch)
@@ -51,7 +61,7 @@ func newSample(env run.Env, drawn dirt.Weighted, logStretch []float64) (Sample, 
 		overlap += math.Sqrt(w * ofProposal[i])
 	}
 	s.Hellinger = math.Sqrt(max(1-overlap, 0))
-	return s, nil
+	return s
 }
 
 // Resample returns n equally weighted rows of Z.

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 )
@@ -58,6 +59,40 @@ func (p *Joint) Parameters(z dense.Matrix) dense.Matrix {
 		}
 	}
 	return theta
+}
+
+// PullBack takes gradients in θ, one a row, to those in z at a point, in place.
+func (p *Joint) PullBack(gradients dense.Matrix, z []float64) {
+	const step = 1e-4
+	slopes := make([]float64, len(z))
+	for k, m := range p.marginals {
+		if x := p.Score(k, z); m.Categories == nil {
+			slopes[k] = (m.FromNormal(x+step) - m.FromNormal(x-step)) / (2 * step)
+		}
+	}
+	for i := range gradients.Rows {
+		floats.Mul(dense.Row(gradients, i), slopes)
+	}
+	if p.correlation != nil {
+		copy(gradients.Data, dense.Mul(gradients, p.root.Lower).Data)
+	}
+}
+
+// Variances returns that of each parameter, by the trapezoidal rule in its normal score.
+func (p *Joint) Variances() []float64 {
+	const nodes, reach = 129, 8
+	scores, w, x := floats.Span(make([]float64, nodes), -reach, reach), make([]float64, nodes), make([]float64, nodes)
+	for j, z := range scores {
+		w[j] = math.Exp(-z * z / 2)
+	}
+	variances := make([]float64, len(p.marginals))
+	for k, m := range p.marginals {
+		for j, z := range scores {
+			x[j] = m.FromNormal(z)
+		}
+		variances[k] = stat.PopVariance(x, w)
+	}
+	return variances
 }
 
 // Score returns the normal score (Lz)ₖ of parameter k.

@@ -112,9 +112,9 @@ func reductionErrors(p *evaluate.Problem, heldOut task.Task, truth, reduced dens
 	return &ReductionInfo{Error: math.Sqrt(miss / max(size, 1e-300)), NoiseError: math.Sqrt(misfit / count)}
 }
 
-// reductionDoubt bounds the effect of the reduced model's error on a score of so many observations,
+// ReductionDoubt bounds the effect of the reduced model's error on a score of so many observations,
 // in the criterion's unit. A whitened error δ changes a log likelihood by ε·δ + |δ|²/2.
-func (t *Trainer) reductionDoubt(observations int) float64 {
+func (t *Trainer) ReductionDoubt(observations int) float64 {
 	if t.reduced == nil {
 		return 0
 	}

@@ -33,7 +33,7 @@ func (t *Trainer) Score(ctx context.Context, e *estimate.Estimator, known poster
 	checked, err := t.scoreOnBestFit(ctx, e, known, designs)
 	for i := range checked.Effects {
 		score := checked.Estimates[i].Mean()
-		checked.Effects[i].Widen((t.reductionDoubt(outputs(e)) + t.forecaster.doubt(e.Criterion, score)) * e.Criterion.Unit(score))
+		checked.Effects[i].Widen((t.ReductionDoubt(outputs(e)) + t.forecaster.doubt(e.Criterion, score)) * e.Criterion.Unit(score))
 	}
 	return checked, err
 }

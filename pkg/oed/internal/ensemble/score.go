@@ -1,0 +1,267 @@
+package ensemble
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/sonde-oed/sonde/pkg/internal/dense"
+	"github.com/sonde-oed/sonde/pkg/internal/qmc"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/estimate"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/likelihood"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/plan"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/run"
+)
+
+// An ensemble that scores falls into so many independent groups, of consecutive points.
+const groups = 32
+
+// A scoring is one choice on one ensemble. It keeps only what the bounds need, and so not the points themselves.
+type scoring struct {
+	criterion criterion.Criterion
+	// noise is that of the selected observations, and predicted holds their columns.
+	noise       *likelihood.Noise
+	design      []float64
+	predicted   dense.Matrix
+	w, logRatio []float64
+	// u holds each point's coordinates in the subspace, and goal its targets or the part of its goal that those move.
+	u, goal dense.Matrix
+	// widest is, in that case, the largest variance of one of its entries.
+	widest float64
+	seed   uint64
+}
+
+// readingOf returns what a choice observes.
+func (p *planner) readingOf(c choice) reading {
+	observed := c.selected
+	if observed == nil {
+		observed = dense.Indices(len(p.Env.Problem.Observations))
+	}
+	return reading{c.design, slices.Repeat([][]int{observed}, len(c.design)/len(p.Env.Problem.Design))}
+}
+
+// at returns a sample's predictions at the experiments of a design.
+func (p *planner) at(s sample, design []float64) dense.Matrix {
+	settings, width := len(p.Env.Problem.Design), p.Env.Problem.Noise.Width()
+	all := slices.Collect(slices.Chunk(s.designs, settings))
+	var parts []dense.Matrix
+	for experiment := range slices.Chunk(design, settings) {
+		j := slices.IndexFunc(all, func(x []float64) bool { return slices.Equal(x, experiment) })
+		parts = append(parts, dense.Columns(s.predicted, j*width, (j+1)*width))
+	}
+	return dense.Beside(parts...)
+}
+
+// newScoring returns that of a choice, with no subspace yet.
+func (p *planner) newScoring(s sample, c choice) *scoring {
+	noise, observed := p.Env.Problem.Noise, p.readingOf(c).observed
+	return &scoring{
+		criterion: p.Criterion, noise: noise.Of(observed[0]), design: c.design, w: s.w, logRatio: s.logRatio, goal: s.goal,
+		predicted: dense.PickColumns(p.at(s, c.design), noise.Columns(observed[0], len(observed))), seed: p.Env.SeedOf(run.ScoreStream),
+	}
+}
+
+// signal returns the deviations of a choice's predictions, in units of the noise.
+func (p *planner) signal(s sample, c choice) (_ dense.Matrix, centre []float64) {
+	centre, changes := deviations(p.at(s, c.design), s.w)
+	return informed(p.Env.Problem.Noise, p.readingOf(c), changes, centre), centre
+}
+
+// maxScored is the most directions that the data of one stage are taken to inform.
+const maxScored = 16
+
+// subspace returns the directions that a choice informs, followed by those that earlier data have.
+func (p *planner) subspace(ctx context.Context, s sample, c choice) (dense.Matrix, error) {
+	signal, centre := p.signal(s, c)
+	r, picked := p.readingOf(c), dense.Resample(s.w, jacobianPoints)
+	var jacobians []dense.Matrix
+	var err error
+	if !p.linear(s, c) {
+		jacobians, _, err = p.jacobians(ctx, r, dense.Pick(s.z, picked), dense.Pick(p.at(s, c.design), picked), func(j dense.Matrix) dense.Matrix {
+			return dense.Transpose(informed(p.Env.Problem.Noise, r, dense.Transpose(j), centre))
+		})
+	}
+	var slopes dense.Matrix
+	if len(jacobians) > 0 {
+		slopes = meanOf(jacobians)
+	} else {
+		if signal.Cols > maxResiduals {
+			_, leading := dense.Leading(signal, maxScored)
+			signal = coordinates(signal, leading)
+		}
+		points := s.white
+		if points.Rows == 0 {
+			points = p.known.near.standard(s.z)
+			_, signal = deviations(unweighted(signal, s.w), equalWeights(len(s.w)))
+		}
+		slopes = p.known.near.perPoint(regress(signal, points, s.white.Rows > 0).slopes)
+	}
+	_, informed := dense.Leading(slopes, maxScored)
+	both := dense.Stack(informed, dense.Rows(p.known.near.basis, 0, min(p.known.Directions(), 2*maxScored)))
+	lengths := dense.Orthonormalise(both, 1, criterion.Dependent)
+	return dense.Pick(both, slices.DeleteFunc(dense.Indices(both.Rows), func(k int) bool { return lengths[k] == 0 })), err
+}
+
+// unweighted undoes the scaling of deviations.
+func unweighted(deviations dense.Matrix, w []float64) dense.Matrix {
+	plain := dense.New(deviations.Rows, deviations.Cols)
+	for i, weight := range w {
+		if weight > 0 {
+			floats.ScaleTo(dense.Row(plain, i), 1/math.Sqrt(weight), dense.Row(deviations, i))
+		}
+	}
+	return plain
+}
+
+// goalDirections returns those in which a goal of many entries follows the subspace, or nothing for a few targets.
+func (p *planner) goalDirections(s sample, basis dense.Matrix) dense.Matrix {
+	problem := p.Env.Problem
+	if s.goal.Cols <= fewTargets || p.Criterion.Sampling().Marginal || basis.Rows == 0 {
+		return dense.Matrix{}
+	}
+	slopes := dense.TMul(second(deviations(coordinates(s.z, basis), s.w)), second(deviations(s.goal, s.w)))
+	if len(problem.Forecasts()) == 0 { // secants have no sampling error
+		centre := p.known.near.centre(basis.Cols)
+		ends := func(sign float64) dense.Matrix {
+			z := dense.Stack(dense.Tile(centre, basis.Rows))
+			floats.AddScaled(z.Data, sign, basis.Data)
+			return problem.GoalFrom(z, dense.New(z.Rows, 0))
+		}
+		floats.SubTo(slopes.Data, ends(1).Data, ends(-1).Data)
+	}
+	_, directions := dense.Leading(slopes, basis.Rows)
+	return directions
+}
+
+// within gives a scoring the coordinates of its sample.
+func (sc *scoring) within(s sample, basis, goalDirections dense.Matrix) *scoring {
+	if sc.u = coordinates(s.z, basis); goalDirections.Rows > 0 {
+		sc.goal = coordinates(s.goal, goalDirections)
+	}
+	return sc
+}
+
+// joined returns the scoring whose groups also have the points of another's, under the prior.
+func (sc *scoring) joined(other *scoring) *scoring {
+	var order []int
+	for g := range groups {
+		for _, part := range [...][2]int{{0, len(sc.w)}, {len(sc.w), len(other.w)}} {
+			for i := range part[1] / groups {
+				order = append(order, part[0]+g*part[1]/groups+i)
+			}
+		}
+	}
+	both := *sc
+	stack := func(a, b dense.Matrix) dense.Matrix { return dense.Pick(dense.Stack(a, b), order) }
+	both.predicted, both.u, both.goal = stack(sc.predicted, other.predicted), stack(sc.u, other.u), stack(sc.goal, other.goal)
+	both.w, both.logRatio = dense.Take(slices.Concat(sc.w, other.w), order), make([]float64, len(order))
+	for i, w := range both.w {
+		both.w[i] = math.Ceil(w)
+	}
+	floats.Scale(1/floats.Sum(both.w), both.w)
+	return &both
+}
+
+// stratified returns so many more points of the prior for each group, which has had some already. Within the subspace
+// they go on with the group's quasi-random run.
+func (p *planner) stratified(basis dense.Matrix, had, more int) sample {
+	p.draws++
+	seed, n := p.Env.SeedOf(run.ScoreStream), groups*more
+	z := normals(n, p.Env.Problem.Prior.Dim(), qmc.Seed(seed, p.draws))
+	if basis.Rows > 0 {
+		var runs []dense.Matrix
+		for g := range uint64(groups) {
+			runs = append(runs, dense.Rows(qmc.Normal(had+more, basis.Rows, qmc.Seed(seed, 0, g)).RawMatrix(), had, had+more))
+		}
+		z = moved(z, basis, dense.Stack(runs...))
+	}
+	return sample{z: z, w: equalWeights(n), logRatio: make([]float64, n)}
+}
+
+// A scored is a reported score, with what else its ensemble showed.
+type scored struct {
+	plan.Score
+	joint    Joint
+	outlooks []plan.Outlook
+}
+
+// Fresh points score a choice, firstScore at first, until the interval is narrower than aimedWidth.
+const firstScore, aimedWidth = 2048, 0.04
+
+// score takes the ensemble on which a choice was made, and how much that flatters it. It may spend a share of the budget.
+func (p *planner) score(ctx context.Context, s sample, c choice, optimism, share float64) (scored, error) {
+	p.Env.Report(run.Event{Phase: run.Scoring})
+	basis, err := p.subspace(ctx, s, c)
+	if err != nil {
+		return scored{}, err
+	}
+	directions := p.goalDirections(s, basis)
+	sc := p.newScoring(s, c).within(s, basis, directions)
+	_, changes := deviations(s.goal, s.w)
+	for k := 0; k < changes.Cols && directions.Rows > 0; k++ {
+		sc.widest = max(sc.widest, math.Pow(floats.Norm(dense.Column(changes, k), 2), 2))
+	}
+	exact, linear := p.closedForm(s, c)
+	var b bounds
+	cost := p.cost(len(c.design)/len(p.Env.Problem.Design) + len(p.Env.Problem.Forecasts()))
+	left, had := int(share*float64(p.left))/cost/groups, 0
+	for more := min(firstScore/groups, left); !linear && !p.known.Restored() && more > 0; {
+		for goal := had + more; had < goal; {
+			n := min(goal-had, max(maxNumbers/groups/max(s.z.Cols, sc.predicted.Cols), 1))
+			fresh, err := p.solved(ctx, p.stratified(basis, had, n), c.design)
+			if err != nil {
+				return scored{}, err
+			}
+			next := p.newScoring(fresh, c).within(fresh, basis, directions)
+			if next.widest = sc.widest; had > 0 {
+				next = sc.joined(next)
+			}
+			sc, had = next, had+n
+		}
+		p.Env.Report(run.Event{Phase: run.Scoring})
+		b = sc.bounds(p.total)
+		lack := (b.Upper - b.Lower) / (aimedWidth * p.Env.Method.Looseness() * p.Criterion.Stake(b.Value))
+		if more = min(int(float64(had)*(lack*lack-1)*1.2), left-had); more < had/4 {
+			break
+		}
+	}
+	if !p.cheap() {
+		p.left -= had * groups * cost
+	}
+	if had == 0 {
+		b = sc.bounds(p.total)
+	}
+	if linear {
+		b.Bracket = exact
+	}
+	b.Add(1, criterion.Bracket{Value: -optimism, Lower: -max(2*optimism, 0), Upper: -min(2*optimism, 0)})
+	b.Widen(p.Doubt(sc.predicted.Cols) * p.Criterion.Unit(b.Value))
+	return p.reported(c, sc, b, basis), ctx.Err()
+}
+
+func (p *planner) reported(c choice, sc *scoring, b bounds, basis dense.Matrix) scored {
+	low, high := max(b.Lower, 0), max(b.Upper, 0)
+	out := scored{Score: plan.Score{Design: c.design, Selected: c.selected, Value: min(max(b.Value, low), high), Interval: &[2]float64{low, high}}}
+	if b.joint.Map != nil {
+		out.MapValue, out.joint = &b.mapValue, b.joint
+		out.joint.Basis = basis
+	}
+	if high-low > max(estimate.WideInterval, estimate.WideOverPrecision*p.Env.Method.Precision)*p.Criterion.Unit(out.Value) {
+		p.Env.WarnOfPlan("the score's interval, %.4g to %.4g, is wide, since it rests on %.0f effective solves; raise method.max_solves",
+			low, high, effectiveSize(sc.w))
+	}
+	if targets := p.Env.Problem.Targets; len(targets) > 0 && len(targets) <= fewTargets {
+		out.outlooks = sc.outlooks(targets)
+	}
+	return out
+}
+
+// meanAndError returns the mean of some groups' values, and its standard error.
+func meanAndError(x []float64) (mean, standardError float64) {
+	mean, sd := stat.MeanStdDev(x, nil)
+	return mean, sd / math.Sqrt(float64(len(x)))
+}
