@@ -35,7 +35,7 @@ type Engine struct {
 
 // Without a budget from the user, a plan before any data may spend firstPlan solves, a later one laterPlan, and a
 // posterior update. A cheap model gets cheapFactor times as many, at any number of designs.
-const firstPlan, laterPlan, update, cheapFactor = 7168, 1664, 3136, 3
+const firstPlan, laterPlan, update, cheapFactor = 7936, 1664, 2880, 3
 
 // leastSolves is the least with which a plan or a posterior is begun.
 const leastSolves = 128

@@ -36,7 +36,7 @@ func (p *planner) linear(s sample, c choice) bool {
 	if s.white.Rows == 0 || !p.Env.Problem.Noise.Additive() {
 		return false
 	}
-	signal, _ := p.signal(s, c)
+	signal := p.signal(s, c)
 	return linearPartOf(signal, s.white).left < maxBend
 }
 
@@ -45,7 +45,7 @@ func (p *planner) closedForm(s sample, c choice) (b criterion.Bracket, ok bool) 
 	if !p.linear(s, c) {
 		return b, false
 	}
-	signal, _ := p.signal(s, c)
+	signal := p.signal(s, c)
 	data := linearPartOf(signal, s.white)
 	sizes, directions := dense.Leading(data.slopes, min(data.slopes.Rows, data.slopes.Cols))
 	slack := 3*data.left + rounding

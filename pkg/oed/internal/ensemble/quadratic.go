@@ -67,7 +67,7 @@ func (c *conditioning) fitQuadratic(ctx context.Context, g gaussian, model linea
 	q.fit(coordinates(dense.Pick(points, at), q.basis), jacobians)
 
 	left := model.residuals(b.predicted)
-	floats.Sub(left.Data, q.unwhitened(coordinates(b.standard, q.basis), dense.New(left.Rows, q.hessians.Cols)).Data)
+	floats.Sub(left.Data, q.at(coordinates(b.standard, q.basis)).Data)
 	q.intercept, left = deviations(left, equalWeights(left.Rows))
 	q.error = leaningCovariance(left)
 	return q, nil
@@ -124,111 +124,23 @@ func (q *quadratic) unwhitened(x, work dense.Matrix) dense.Matrix {
 	return r
 }
 
-// potential returns, at each row of x, the logarithm of the standard normal density over that of the surrogate's
-// posterior, which is not normalised. It also returns the gradient of that.
-func (q *quadratic) potential(x dense.Matrix) (values []float64, gradients dense.Matrix) {
-	const atOnce = 64
-	values, gradients = make([]float64, x.Rows), dense.New(x.Rows, x.Cols)
-	work := dense.New(atOnce, q.hessians.Cols)
-	for first := 0; first < x.Rows; first += atOnce {
-		some := dense.Rows(x, first, min(first+atOnce, x.Rows))
-		whitened := dense.MulT(q.unwhitened(some, dense.Rows(work, 0, some.Rows)), q.root)
-		pulls := dense.Mul(whitened, q.root)
-		for i := range some.Rows {
-			point, gradient := dense.Row(some, i), dense.Row(gradients, first+i)
-			value := kernel.Dot(dense.Row(whitened, i), dense.Row(whitened, i)) / 2
-			for a, pull := range dense.Row(pulls, i) {
-				kernel.Axpy(pull, dense.Row(work, i)[a*x.Cols:][:x.Cols], gradient)
-			}
-			for k, sd := range q.guess.sd {
-				u := q.guess.mean[k] + sd*point[k]
-				value += (u*u - point[k]*point[k]) / 2
-				gradient[k] += sd*u - point[k]
-			}
-			values[first+i] = value
+// atOnce points keep their gradients in cache.
+const atOnce = 64
+
+// inPieces calls f, on every core, for each piece of x from a first row on, with what unwhitened gives for it.
+func (q *quadratic) inPieces(x dense.Matrix, f func(first int, some, residuals, gradients dense.Matrix)) {
+	dense.InParts((x.Rows+atOnce-1)/atOnce, 1, func(from, to int) {
+		work := dense.New(atOnce, q.hessians.Cols)
+		for first := from * atOnce; first < to*atOnce; first += atOnce {
+			some := dense.Rows(x, first, min(first+atOnce, x.Rows))
+			f(first, some, q.unwhitened(some, dense.Rows(work, 0, some.Rows)), work)
 		}
-	}
-	return values, gradients
+	})
 }
 
-// leftError is the part of the surrogate's error that a second solve is taken to leave.
-const leftError = 0.15
-
-// fromQuadratic samples the surrogate's posterior. Where its error would cost more than half of the weight, a first
-// solve of each point shows that error, and the point is moved to make up for it.
-func (c *conditioning) fromQuadratic(ctx context.Context, q *quadratic, model linearModel) (proposal, error) {
-	n, counted, twice := c.ensembleSize(c.left), dense.Stack(q.error), oneSolveShare(q.error) < 1.5*worthTwoSolves
-	if twice {
-		n = c.ensembleSize(c.left / 2)
-		floats.Scale(leftError, counted.Data)
-	}
-	q.root = inverseRoot(counted)
-	x, mean, logEvidence, err := hamiltonian(ctx, q.potential, q.basis.Rows, n, c.seed())
-	if err != nil {
-		return proposal{}, err
-	}
-	others := normals(n, q.basis.Cols, c.seed())
-	placed := func(x dense.Matrix) (dense.Matrix, []float64) { return q.guess.place(moved(others, q.basis, x)) }
-	logRatio, _ := q.potential(x)
-	floats.AddConst(logEvidence, logRatio)
-	if twice {
-		modes := q.modes(x)
-		z, _ := placed(modes)
-		predicted, err := c.solve(ctx, z)
-		if err != nil {
-			return proposal{}, err
-		}
-		// The step depends on no coordinate that it changes, so it keeps volumes.
-		steps, without := q.newtonSteps(modes, model.residuals(predicted)), q.newtonSteps(modes, dense.Matrix{})
-		for i, step := range dense.ToRows(steps) {
-			if point := dense.Row(x, i)[:len(step)]; dense.Finite(step) {
-				logRatio[i] -= dense.LogNormal(point)
-				floats.Add(point, floats.SubTo(step, step, dense.Row(without, i)))
-				logRatio[i] += dense.LogNormal(point)
-			}
-		}
-	}
-	z, ofGuess := placed(x)
-	floats.Add(logRatio, ofGuess)
-	centre, _ := q.guess.place(dense.Mul(dense.OneRow(mean), q.basis))
-	return proposal{z: z, logRatio: logRatio, mean: centre.Data}, nil
-}
-
-// modes returns points whose coordinates along the guess's directions are about the likeliest, given the others.
-func (q *quadratic) modes(x dense.Matrix) dense.Matrix {
-	x = dense.Stack(x)
-	informed := dense.Columns(x, 0, len(q.guess.sd))
-	for _, row := range dense.ToRows(informed) {
-		clear(row)
-	}
-	for range 2 {
-		for i, step := range dense.ToRows(q.newtonSteps(x, dense.Matrix{})) {
-			floats.Add(dense.Row(informed, i), step)
-		}
-	}
-	return x
-}
-
-// newtonSteps returns a Gauss-Newton step from each row of x along the guess's directions, for the given residuals or
-// else the surrogate's own.
-func (q *quadratic) newtonSteps(x, residuals dense.Matrix) dense.Matrix {
-	const atOnce = 64
-	steps, work := dense.New(x.Rows, len(q.guess.sd)), dense.New(atOnce, q.hessians.Cols)
-	for first := 0; first < x.Rows; first += atOnce {
-		last := min(first+atOnce, x.Rows)
-		r := q.unwhitened(dense.Rows(x, first, last), dense.Rows(work, 0, last-first))
-		if residuals.Rows > 0 {
-			r = dense.Rows(residuals, first, last)
-		}
-		for i := range r.Rows {
-			slopes := dense.Columns(dense.View(r.Cols, x.Cols, dense.Row(work, i)), 0, steps.Cols)
-			precision, gradient := dense.TMul(slopes, slopes), dense.TMul(slopes, dense.OneColumn(dense.Row(r, i)))
-			for k, sd := range q.guess.sd {
-				dense.Row(precision, k)[k] += sd * sd
-				gradient.Data[k] += sd * (q.guess.mean[k] + sd*dense.Row(x, first+i)[k])
-			}
-			floats.ScaleTo(dense.Row(steps, first+i), -1, solvePositive(precision, gradient).Data)
-		}
-	}
-	return steps
+// at returns the residuals at each row of x.
+func (q *quadratic) at(x dense.Matrix) dense.Matrix {
+	all := dense.New(x.Rows, len(q.intercept))
+	q.inPieces(x, func(first int, _, residuals, _ dense.Matrix) { copy(all.Data[first*all.Cols:], residuals.Data) })
+	return all
 }

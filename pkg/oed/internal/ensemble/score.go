@@ -32,7 +32,10 @@ type scoring struct {
 	u, goal dense.Matrix
 	// widest is, in that case, the largest variance of one of its entries.
 	widest float64
-	seed   uint64
+	// control may be nil, and controlled holds its surrogate's prediction for each point.
+	control    *control
+	controlled dense.Matrix
+	seed       uint64
 }
 
 // readingOf returns what a choice observes.
@@ -66,75 +69,17 @@ func (p *planner) newScoring(s sample, c choice) *scoring {
 }
 
 // signal returns the deviations of a choice's predictions, in units of the noise.
-func (p *planner) signal(s sample, c choice) (_ dense.Matrix, centre []float64) {
+func (p *planner) signal(s sample, c choice) dense.Matrix {
 	centre, changes := deviations(p.at(s, c.design), s.w)
-	return informed(p.Env.Problem.Noise, p.readingOf(c), changes, centre), centre
+	return informed(p.Env.Problem.Noise, p.readingOf(c), changes, centre)
 }
 
-// maxScored is the most directions that the data of one stage are taken to inform.
-const maxScored = 16
-
-// subspace returns the directions that a choice informs, followed by those that earlier data have.
-func (p *planner) subspace(ctx context.Context, s sample, c choice) (dense.Matrix, error) {
-	signal, centre := p.signal(s, c)
-	r, picked := p.readingOf(c), dense.Resample(s.w, jacobianPoints)
-	var jacobians []dense.Matrix
-	var err error
-	if !p.linear(s, c) {
-		jacobians, _, err = p.jacobians(ctx, r, dense.Pick(s.z, picked), dense.Pick(p.at(s, c.design), picked), func(j dense.Matrix) dense.Matrix {
-			return dense.Transpose(informed(p.Env.Problem.Noise, r, dense.Transpose(j), centre))
-		})
+// inNoiseUnits returns the function that does the same for their derivatives.
+func (p *planner) inNoiseUnits(s sample, c choice) func(dense.Matrix) dense.Matrix {
+	centre, _ := deviations(p.at(s, c.design), s.w)
+	return func(j dense.Matrix) dense.Matrix {
+		return dense.Transpose(informed(p.Env.Problem.Noise, p.readingOf(c), dense.Transpose(j), centre))
 	}
-	var slopes dense.Matrix
-	if len(jacobians) > 0 {
-		slopes = meanOf(jacobians)
-	} else {
-		if signal.Cols > maxResiduals {
-			_, leading := dense.Leading(signal, maxScored)
-			signal = coordinates(signal, leading)
-		}
-		points := s.white
-		if points.Rows == 0 {
-			points = p.known.near.standard(s.z)
-			_, signal = deviations(unweighted(signal, s.w), equalWeights(len(s.w)))
-		}
-		slopes = p.known.near.perPoint(regress(signal, points, s.white.Rows > 0).slopes)
-	}
-	_, informed := dense.Leading(slopes, maxScored)
-	both := dense.Stack(informed, dense.Rows(p.known.near.basis, 0, min(p.known.Directions(), 2*maxScored)))
-	lengths := dense.Orthonormalise(both, 1, criterion.Dependent)
-	return dense.Pick(both, slices.DeleteFunc(dense.Indices(both.Rows), func(k int) bool { return lengths[k] == 0 })), err
-}
-
-// unweighted undoes the scaling of deviations.
-func unweighted(deviations dense.Matrix, w []float64) dense.Matrix {
-	plain := dense.New(deviations.Rows, deviations.Cols)
-	for i, weight := range w {
-		if weight > 0 {
-			floats.ScaleTo(dense.Row(plain, i), 1/math.Sqrt(weight), dense.Row(deviations, i))
-		}
-	}
-	return plain
-}
-
-// goalDirections returns those in which a goal of many entries follows the subspace, or nothing for a few targets.
-func (p *planner) goalDirections(s sample, basis dense.Matrix) dense.Matrix {
-	problem := p.Env.Problem
-	if s.goal.Cols <= fewTargets || p.Criterion.Sampling().Marginal || basis.Rows == 0 {
-		return dense.Matrix{}
-	}
-	slopes := dense.TMul(second(deviations(coordinates(s.z, basis), s.w)), second(deviations(s.goal, s.w)))
-	if len(problem.Forecasts()) == 0 { // secants have no sampling error
-		centre := p.known.near.centre(basis.Cols)
-		ends := func(sign float64) dense.Matrix {
-			z := dense.Stack(dense.Tile(centre, basis.Rows))
-			floats.AddScaled(z.Data, sign, basis.Data)
-			return problem.GoalFrom(z, dense.New(z.Rows, 0))
-		}
-		floats.SubTo(slopes.Data, ends(1).Data, ends(-1).Data)
-	}
-	_, directions := dense.Leading(slopes, basis.Rows)
-	return directions
 }
 
 // within gives a scoring the coordinates of its sample.
@@ -158,6 +103,9 @@ func (sc *scoring) joined(other *scoring) *scoring {
 	both := *sc
 	stack := func(a, b dense.Matrix) dense.Matrix { return dense.Pick(dense.Stack(a, b), order) }
 	both.predicted, both.u, both.goal = stack(sc.predicted, other.predicted), stack(sc.u, other.u), stack(sc.goal, other.goal)
+	if sc.control != nil {
+		both.controlled = stack(sc.controlled, other.controlled)
+	}
 	both.w, both.logRatio = dense.Take(slices.Concat(sc.w, other.w), order), make([]float64, len(order))
 	for i, w := range both.w {
 		both.w[i] = math.Ceil(w)
@@ -207,32 +155,11 @@ func (p *planner) score(ctx context.Context, s sample, c choice, optimism, share
 	}
 	exact, linear := p.closedForm(s, c)
 	var b bounds
-	cost := p.cost(len(c.design)/len(p.Env.Problem.Design) + len(p.Env.Problem.Forecasts()))
-	left, had := int(share*float64(p.left))/cost/groups, 0
-	for more := min(firstScore/groups, left); !linear && !p.known.Restored() && more > 0; {
-		for goal := had + more; had < goal; {
-			n := min(goal-had, max(maxNumbers/groups/max(s.z.Cols, sc.predicted.Cols), 1))
-			fresh, err := p.solved(ctx, p.stratified(basis, had, n), c.design)
-			if err != nil {
-				return scored{}, err
-			}
-			next := p.newScoring(fresh, c).within(fresh, basis, directions)
-			if next.widest = sc.widest; had > 0 {
-				next = sc.joined(next)
-			}
-			sc, had = next, had+n
+	if !linear && !p.known.Restored() && p.points(c, share) > 0 {
+		if sc, b, err = p.onFreshPoints(ctx, s, c, basis, directions, sc.widest, share); err != nil {
+			return scored{}, err
 		}
-		p.Env.Report(run.Event{Phase: run.Scoring})
-		b = sc.bounds(p.total)
-		lack := (b.Upper - b.Lower) / (aimedWidth * p.Env.Method.Looseness() * p.Criterion.Stake(b.Value))
-		if more = min(int(float64(had)*(lack*lack-1)*1.2), left-had); more < had/4 {
-			break
-		}
-	}
-	if !p.cheap() {
-		p.left -= had * groups * cost
-	}
-	if had == 0 {
+	} else {
 		b = sc.bounds(p.total)
 	}
 	if linear {
@@ -241,6 +168,47 @@ func (p *planner) score(ctx context.Context, s sample, c choice, optimism, share
 	b.Add(1, criterion.Bracket{Value: -optimism, Lower: -max(2*optimism, 0), Upper: -min(2*optimism, 0)})
 	b.Widen(p.Doubt(sc.predicted.Cols) * p.Criterion.Unit(b.Value))
 	return p.reported(c, sc, b, basis), ctx.Err()
+}
+
+// pointCost returns the solves that a point takes for a choice.
+func (p *planner) pointCost(c choice) int {
+	return p.cost(len(c.design)/len(p.Env.Problem.Design) + len(p.Env.Problem.Forecasts()))
+}
+
+// points returns how many each group can have for a share of the budget.
+func (p *planner) points(c choice, share float64) int {
+	return int(share*float64(p.left)) / p.pointCost(c) / groups
+}
+
+// onFreshPoints scores a choice on ever more points of the prior.
+func (p *planner) onFreshPoints(ctx context.Context, s sample, c choice, basis, directions dense.Matrix, widest, share float64) (sc *scoring, b bounds, err error) {
+	control, err := p.newControl(ctx, s, c, basis, p.inNoiseUnits(s, c))
+	left, had := p.points(c, share), 0
+	for more := min(firstScore/groups, left); err == nil && more > had/4; {
+		for goal := had + more; had < goal; {
+			n := min(goal-had, max(maxNumbers/groups/max(s.z.Cols, len(c.design)*p.Env.Problem.Noise.Width())/2, 1))
+			fresh, err := p.solved(ctx, p.stratified(basis, had, n), c.design)
+			if err != nil {
+				return nil, b, err
+			}
+			next := p.newScoring(fresh, c).within(fresh, basis, directions)
+			if next.widest, next.control = widest, control; control != nil {
+				next.controlled = control.surrogate.at(coordinates(fresh.z, control.surrogate.basis))
+			}
+			if had > 0 {
+				next = sc.joined(next)
+			}
+			sc, had = next, had+n
+		}
+		p.Env.Report(run.Event{Phase: run.Scoring})
+		b, err = sc.bounds(p.total), ctx.Err()
+		lack := (b.Upper - b.Lower) / (aimedWidth * p.Env.Method.Looseness() * p.Criterion.Stake(b.Value))
+		more = int(min(1.2*float64(had)*(lack*lack-1), float64(left-had)))
+	}
+	if !p.cheap() {
+		p.left -= had * groups * p.pointCost(c)
+	}
+	return sc, b, err
 }
 
 func (p *planner) reported(c choice, sc *scoring, b bounds, basis dense.Matrix) scored {

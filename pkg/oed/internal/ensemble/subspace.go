@@ -1,0 +1,76 @@
+package ensemble
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sonde-oed/sonde/pkg/internal/dense"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/criterion"
+)
+
+// maxScored is the most directions that the data of one stage are taken to inform.
+const maxScored = 16
+
+// subspace returns the directions that a choice informs, followed by those that earlier data have.
+func (p *planner) subspace(ctx context.Context, s sample, c choice) (dense.Matrix, error) {
+	signal := p.signal(s, c)
+	r, picked := p.readingOf(c), dense.Resample(s.w, jacobianPoints)
+	var jacobians []dense.Matrix
+	var err error
+	if !p.linear(s, c) {
+		jacobians, _, err = p.jacobians(ctx, r, dense.Pick(s.z, picked), dense.Pick(p.at(s, c.design), picked), p.inNoiseUnits(s, c))
+	}
+	var slopes dense.Matrix
+	if len(jacobians) > 0 {
+		slopes = meanOf(jacobians)
+	} else {
+		if signal.Cols > maxResiduals {
+			_, leading := dense.Leading(signal, maxScored)
+			signal = coordinates(signal, leading)
+		}
+		points := s.white
+		if points.Rows == 0 {
+			points = p.known.near.standard(s.z)
+			_, signal = deviations(unweighted(signal, s.w), equalWeights(len(s.w)))
+		}
+		slopes = p.known.near.perPoint(regress(signal, points, s.white.Rows > 0).slopes)
+	}
+	_, informed := dense.Leading(slopes, maxScored)
+	both := dense.Stack(informed, dense.Rows(p.known.near.basis, 0, min(p.known.Directions(), 2*maxScored)))
+	lengths := dense.Orthonormalise(both, 1, criterion.Dependent)
+	return dense.Pick(both, slices.DeleteFunc(dense.Indices(both.Rows), func(k int) bool { return lengths[k] == 0 })), err
+}
+
+// unweighted undoes the scaling of deviations.
+func unweighted(deviations dense.Matrix, w []float64) dense.Matrix {
+	plain := dense.New(deviations.Rows, deviations.Cols)
+	for i, weight := range w {
+		if weight > 0 {
+			floats.ScaleTo(dense.Row(plain, i), 1/math.Sqrt(weight), dense.Row(deviations, i))
+		}
+	}
+	return plain
+}
+
+// goalDirections returns those in which a goal of many entries follows the subspace, or nothing for a few targets.
+func (p *planner) goalDirections(s sample, basis dense.Matrix) dense.Matrix {
+	problem := p.Env.Problem
+	if s.goal.Cols <= fewTargets || p.Criterion.Sampling().Marginal || basis.Rows == 0 {
+		return dense.Matrix{}
+	}
+	slopes := dense.TMul(second(deviations(coordinates(s.z, basis), s.w)), second(deviations(s.goal, s.w)))
+	if len(problem.Forecasts()) == 0 { // secants have no sampling error
+		centre := p.known.near.centre(basis.Cols)
+		ends := func(sign float64) dense.Matrix {
+			z := dense.Stack(dense.Tile(centre, basis.Rows))
+			floats.AddScaled(z.Data, sign, basis.Data)
+			return problem.GoalFrom(z, dense.New(z.Rows, 0))
+		}
+		floats.SubTo(slopes.Data, ends(1).Data, ends(-1).Data)
+	}
+	_, directions := dense.Leading(slopes, basis.Rows)
+	return directions
+}
