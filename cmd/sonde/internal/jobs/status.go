@@ -105,7 +105,7 @@ func recordStatus(ctx context.Context, record store.Record, inUse bool) (*Status
 		if _, err := fmt.Sscanf(name, checkpointPrefix+"stage-%d-", &stage); err != nil {
 			continue
 		}
-		if name == checkpointFile(fmt.Sprintf("stage-%03d-posterior", stage)) {
+		if step := fmt.Sprintf("stage-%03d-posterior", stage); name == checkpointFile(step) || name == checkpointFile(step+"-ensemble") {
 			stage++
 		}
 		s.Stage = min(max(s.Stage, stage), s.StageCount)

@@ -38,15 +38,24 @@ func (c *candidates) add(design []float64) {
 
 // addNear adds the allowed experiment in place i of a stage that is nearest to one with few digits.
 func (c *candidates) addNear(experiment []float64, i int) {
-	const digits = 3
-	x := slices.Clone(experiment)
-	for k, r := range c.region.Stage[i] {
-		if rounded := space.Significant(x[k], digits); r.Holds(rounded) && math.Abs(rounded-x[k]) < (r.High-r.Low)/200 {
-			x[k] = rounded
-		}
-	}
+	const fewest = 3
+	x := shortened(experiment, c.region.Stage[i], fewest)
 	c.region.SnapExperiment(x, i)
 	c.add(x)
+}
+
+// shortened rounds each value to the fewest digits, from some count on, that hardly move it within its range.
+func shortened(experiment []float64, box space.Box, fewest int) []float64 {
+	x := slices.Clone(experiment)
+	for k, r := range box {
+		for digits := fewest; digits <= keyDigits; digits++ {
+			if rounded := space.Significant(x[k], digits); r.Holds(rounded) && math.Abs(rounded-x[k]) < (r.High-r.Low)/200 {
+				x[k] = rounded
+				break
+			}
+		}
+	}
+	return x
 }
 
 // boxes returns the first place of each distinct box of a stage.
@@ -64,7 +73,9 @@ func (e Engine) spread(region *space.Region, most int) (*candidates, error) {
 		return nil, err
 	}
 	if surveyed := plan.SurveyDesigns(e.Env, region, start); surveyable(region) && len(surveyed) <= most {
-		c.add(slices.Concat(surveyed...))
+		for _, design := range surveyed {
+			c.add(shortened(design, region.Stage[0], keyDigits))
+		}
 	}
 	firsts := boxes(region.Stage)
 	for _, i := range firsts {

@@ -27,6 +27,8 @@ type conditioning struct {
 	// widest is the batch that reaches furthest, and jacobiansSeen holds the derivatives of the residuals so far.
 	widest        batch
 	jacobiansSeen []dense.Matrix
+	// bent says that no linear model fits the first batch. The posterior may then have modes that the guess misses.
+	bent bool
 }
 
 // A linearModel says that the whitened residuals of the data are intercept + slopes·z, give or take an error.
@@ -61,7 +63,11 @@ func (e Engine) Condition(ctx context.Context, earlier *Posterior, history poste
 		return nil, err
 	}
 	c.left = max(budget/e.cost(len(distinct)/len(p.Design)+len(p.Forecasts())), leastPoints)
-	guess, model, err := c.guess(ctx, earlier.near)
+	start := earlier.near
+	if earlier.ridged { // its guess may cover only one mode
+		start = gaussian{}
+	}
+	guess, model, err := c.guess(ctx, start)
 	if err != nil {
 		return nil, err
 	}
@@ -135,6 +141,7 @@ func (c *conditioning) guess(ctx context.Context, g gaussian) (_ gaussian, model
 		if model, err = c.linearise(ctx, b, regressed); err != nil {
 			break
 		}
+		c.bent = c.bent || round == 0 && oneSolveShare(model.error) < enoughShare
 		next := model.conditioned()
 		still := next.near(g, b.z.Cols)
 		if g = next; still || trace(model.error) < linearEnough {

@@ -43,7 +43,10 @@ type channel struct{ row, experiment int }
 // maxChannels bounds those of an experiment that selects nothing.
 const maxChannels = 24
 
-func key(experiment []float64) string { return fmt.Sprint(experiment) }
+// Experiments that agree to keyDigits count as one.
+const keyDigits = 14
+
+func key(experiment []float64) string { return fmt.Sprintf("%.*g", keyDigits, experiment) }
 
 // newCovariance takes a solved sample, and the goal's summed variance.
 func (e Engine) newCovariance(s sample, total float64) *covariance {

@@ -26,6 +26,8 @@ type Posterior struct {
 	// near is the guess. If gaussian is set it is exact, and the points behind z are white.
 	near     gaussian
 	gaussian bool
+	// ridged says that a ridge has proposed the points.
+	ridged bool
 	// predicted is not kept in checkpoints.
 	predicted dense.Matrix
 }
@@ -43,6 +45,7 @@ func (p *Posterior) Keep(a *checkpoint.Archive) {
 	a.Matrix("subspace", &p.near.basis)
 	a.Matrix("subspace_moments", &moments)
 	checkpoint.Value(a, "gaussian", &p.gaussian)
+	checkpoint.Value(a, "ridged", &p.ridged)
 	if logs.Rows > 0 {
 		p.logWeight, p.logLikelihood, p.derived.Rows = dense.Row(logs, 0), dense.Row(logs, 1), p.z.Rows
 	}

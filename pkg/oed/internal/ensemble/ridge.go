@@ -111,7 +111,7 @@ func proposalOf(m *dirt.Map, basis dense.Matrix, n, dim int, seed uint64) propos
 		logRatio[i] += dense.LogNormal(dense.Row(u, i)) - logDensity[i]
 	}
 	mean, _ := deviations(u, equalWeights(n))
-	return proposal{z: moved(normals(n, dim, seed), basis, u), logRatio: logRatio, mean: dense.Mul(dense.OneRow(mean), basis).Data}
+	return proposal{z: moved(normals(n, dim, seed), basis, u), logRatio: logRatio, mean: dense.Mul(dense.OneRow(mean), basis).Data, ridged: true}
 }
 
 func hermiteTable(u dense.Matrix, degree int) sparse.Table {

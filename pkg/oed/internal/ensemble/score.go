@@ -54,6 +54,9 @@ func (p *planner) at(s sample, design []float64) dense.Matrix {
 	var parts []dense.Matrix
 	for experiment := range slices.Chunk(design, settings) {
 		j := slices.IndexFunc(all, func(x []float64) bool { return slices.Equal(x, experiment) })
+		if j < 0 {
+			j = slices.IndexFunc(all, func(x []float64) bool { return key(x) == key(experiment) })
+		}
 		parts = append(parts, dense.Columns(s.predicted, j*width, (j+1)*width))
 	}
 	return dense.Beside(parts...)

@@ -51,7 +51,24 @@ func (sc *scoring) squaredErrors(o observer) gain {
 	}
 	trace := criterion.Named("A", criterion.Goal{Values: func(values dense.Matrix) dense.Matrix { return values }})
 	statistics := trace.Statistics()(sc.goal)
-	g, misses := o.nested(trace, o.pooled(statistics), statistics), sc.misses(o)
+	centre, _ := deviations(statistics, sc.w)
+	sums := o.pooled(statistics)
+	g, misses := o.nested(trace, sums, statistics), sc.misses(o)
+	// Those bounds err with the pool, which all groups share. The plain error of its mean does not, to first order, and
+	// has the upper one's expectation. So that gives the level, and the bounds only their distances.
+	level := o.byGroup(func(i int) float64 {
+		sum := floats.AddTo(make([]float64, statistics.Cols), dense.Row(sums[0], i), dense.Row(sums[1], i))
+		own := dense.Row(statistics, i/o.replicates)[2:]
+		if !(sum[0] > 1e-200) { // no point is near, and the pool can only guess
+			return math.Pow(floats.Distance(own, centre[2:], 2), 2)
+		}
+		floats.Scale(1/sum[0], sum)
+		return math.Pow(floats.Distance(own, sum[2:], 2), 2)
+	})
+	floats.Sub(level, g.upper)
+	for _, x := range [...][]float64{g.value, g.lower, g.upper} {
+		floats.Add(x, level)
+	}
 	fitted := o.byGroup(func(i int) float64 { return floats.Dot(dense.Row(misses, i), dense.Row(misses, i)) })
 	if mean(fitted) < mean(g.upper) {
 		// Where the pool is thin its value falls towards its lower bound, and the polynomial is the better guess.

@@ -17,8 +17,8 @@ type proposal struct {
 	logRatio []float64
 	// mean is the proposal's, and is more precise than that of the points. It need not be within the guess's subspace.
 	mean []float64
-	// white says that the points are the guess's own, and white.
-	white bool
+	// white says that the points are the guess's own, and white. ridged says that they come from a ridge.
+	white, ridged bool
 }
 
 const (
@@ -37,7 +37,7 @@ func (c *conditioning) ensembleSize(points int) int {
 // propose spends the budget on the best proposal that the model allows, but for one solve of each point.
 func (c *conditioning) propose(ctx context.Context, g gaussian, model linearModel) (proposal, error) {
 	dim, share := c.Env.Problem.Prior.Dim(), oneSolveShare(model.error)
-	if share < enoughShare || c.Env.Method.TunesMaps() {
+	if share < enoughShare || c.bent || c.Env.Method.TunesMaps() {
 		if p, err := c.fromRidge(ctx, g, model); p.z.Rows > 0 || err != nil {
 			return p, err
 		}
@@ -60,7 +60,7 @@ func (c *conditioning) propose(ctx context.Context, g gaussian, model linearMode
 	}
 	standard, white := draw(c.ensembleSize(n), dim, c.seed())
 	z, logRatio := g.place(standard)
-	return proposal{z, logRatio, g.centre(dim), white}, nil
+	return proposal{z: z, logRatio: logRatio, mean: g.centre(dim), white: white}, nil
 }
 
 // oneSolveShare returns about the effective share of a guess's own samples, given the covariance of its linear
@@ -115,7 +115,7 @@ func (c *conditioning) weighed(ctx context.Context, q proposal, near gaussian) (
 	if err != nil {
 		return nil, err
 	}
-	p, l := &Posterior{z: q.z, logWeight: q.logRatio, near: near, predicted: s.predicted}, c.Env.Problem.Noise.Likelihood()
+	p, l := &Posterior{z: q.z, logWeight: q.logRatio, near: near, ridged: q.ridged, predicted: s.predicted}, c.Env.Problem.Noise.Likelihood()
 	for i := range p.logWeight {
 		logLikelihood := math.Inf(-1)
 		if s.w[i] > 0 {
