@@ -3,6 +3,8 @@
 package acceptance
 
 import (
+	"os/exec"
+	"path/filepath"
 	"syscall"
 	"testing"
 	"time"
@@ -65,6 +67,23 @@ func BenchmarkWhereTheMapPays(b *testing.B) {
 			}
 		})
 	}
+}
+
+// BenchmarkAgainstRelease sets the time of BenchmarkSEIRMap against that of release c10c0a5, which it takes
+// from the repository's history.
+func BenchmarkAgainstRelease(b *testing.B) {
+	release := b.TempDir()
+	unpack := exec.CommandContext(b.Context(), "sh", "-c", `git -C .. archive c10c0a5 | tar -x -C "$0"`, release)
+	if out, err := unpack.CombinedOutput(); err != nil {
+		b.Skipf("the release is not at hand: %v\n%s", err, out)
+	}
+	var before, now float64
+	for b.Loop() {
+		old, _ := timeSEIRMap(b, filepath.Join(release, "acceptance"), "")
+		current, _ := timeSEIRMap(b, ".", "")
+		before, now = before+old, now+current
+	}
+	b.ReportMetric(now/before, "x-release")
 }
 
 // A timedRun is the result of a study, and what went into it.

@@ -73,25 +73,29 @@ func timeSEIRSolves(b *testing.B, model forward.Batcher, n int) float64 {
 	})
 }
 
+// timeSEIRMap runs BenchmarkSEIRMap on one core in the package at dir, and returns its seconds.
+func timeSEIRMap(b *testing.B, dir, tags string) (whole, outside float64) {
+	cmd := exec.CommandContext(b.Context(), "go", "test", "-tags", tags, "-run", "^$", "-bench", "^BenchmarkSEIRMap$", "-benchtime", "2x", "-cpu", "1", ".")
+	cmd.Dir = dir
+	out, err := cmd.CombinedOutput()
+	if err != nil {
+		b.Fatalf("%v\n%s", err, out)
+	}
+	metric := func(unit string) float64 {
+		v, err := strconv.ParseFloat(string(regexp.MustCompile(`(\S+) ` + unit).FindSubmatch(out)[1]), 64)
+		if err != nil {
+			b.Fatal(err)
+		}
+		return v
+	}
+	return metric("s-whole"), metric("s-outside-model")
+}
+
 // BenchmarkAgainstPureGo runs BenchmarkSEIRMap in both builds, one after the other.
 func BenchmarkAgainstPureGo(b *testing.B) {
-	measure := func(tags string) (whole, outside float64) {
-		out, err := exec.CommandContext(b.Context(), "go", "test", "-tags", tags, "-run", "^$", "-bench", "^BenchmarkSEIRMap$", "-benchtime", "2x", "-cpu", "1", ".").CombinedOutput()
-		if err != nil {
-			b.Fatalf("%v\n%s", err, out)
-		}
-		metric := func(unit string) float64 {
-			v, err := strconv.ParseFloat(string(regexp.MustCompile(`(\S+) ` + unit).FindSubmatch(out)[1]), 64)
-			if err != nil {
-				b.Fatal(err)
-			}
-			return v
-		}
-		return metric("s-whole"), metric("s-outside-model")
-	}
 	for b.Loop() {
-		whole, outside := measure("")
-		plainWhole, plainOutside := measure("purego")
+		whole, outside := timeSEIRMap(b, ".", "")
+		plainWhole, plainOutside := timeSEIRMap(b, ".", "purego")
 		b.ReportMetric(plainWhole/whole, "x-whole")
 		b.ReportMetric(plainOutside/outside, "x-outside-model")
 	}

@@ -11,6 +11,9 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
+// Setting a rank forces trains. This is the limit that they have anyway.
+const defaultRank = 32
+
 // readings is a decay with an unknown height and rate, read at n even times. Its one setting is the last
 // of those, so a grid covers its range for any n.
 func readings(n int, sd float64) *oed.Study {
@@ -29,11 +32,37 @@ func readings(n int, sd float64) *oed.Study {
 	return s
 }
 
+// BenchmarkNetworkOrTrains builds joint maps of 8 to 21 variables by default, which is by a network, and by
+// tensor trains.
+func BenchmarkNetworkOrTrains(b *testing.B) {
+	five := readings(5, 0.03)
+	five.Method.Hellinger = 0.04 // by default five observations get neither
+	for _, c := range []struct {
+		name   string
+		study  *oed.Study
+		design []float64
+	}{
+		{"readings", five, []float64{1}},
+		{"seir", load(b, "seir"), []float64{1.2}},
+		{"seir pair", load(b, "seir-pairs"), []float64{1.2, 1.7}},
+		{"groundwater", firstStage(aquifer(b)), []float64{0.3, 0.6}},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			for b.Loop() {
+				for name, rank := range map[string]int{"network": 0, "trains": defaultRank} {
+					s, start := *c.study, cpuTime(b)
+					s.Method.MaxRank, s.Method.Samples, s.Method.InnerSamples = rank, 16, 2
+					b.ReportMetric(evaluate(b, &s, c.design).Map.Hellinger, "hellinger-"+name)
+					b.ReportMetric((cpuTime(b) - start).Seconds(), "cpu-s-"+name)
+				}
+			}
+		})
+	}
+}
+
 // BenchmarkWhereTrainsReach plans a stage by default, and with tensor trains forced on, as the number of
 // observations grows and as the gain does. It is the evidence for the rule by which a stage gets trains.
 func BenchmarkWhereTrainsReach(b *testing.B) {
-	// Setting any limit of the map forces trains. This is the limit that it has anyway.
-	const defaultRank = 32
 	for _, c := range []struct {
 		observations int
 		sd           float64

@@ -51,6 +51,9 @@ func TestGroundwaterFirstStage(t *testing.T) {
 				if worst > 0.03 || floats.Distance(chosen(stage), best.Design, math.Inf(1)) > 0.07 || len(result.Warnings) > 0 {
 					t.Errorf("seed %d, warnings %q", s.Seed, result.Warnings)
 				}
+				if stage.Map.Hellinger > 0.10 {
+					t.Errorf("seed %d: the map's distance is %g", s.Seed, stage.Map.Hellinger)
+				}
 			}
 		})
 	}

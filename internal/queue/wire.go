@@ -5,7 +5,7 @@ import "time"
 // protocol is the version of the subjects and headers in this file, and of what tasks mean. To let a
 // worker refuse any other, every version keeps the subjects of tasks and answers,
 // and the headers for the protocol, the outcome and the copy.
-const protocol = "3"
+const protocol = "4"
 
 const (
 	streamName = "SONDE_TASKS"

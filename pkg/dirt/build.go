@@ -30,6 +30,10 @@ type Settings struct {
 	Temperatures []float64
 	// NoTrains makes the map one regression at β = 1, whatever its distance.
 	NoTrains bool
+	// Networks lets a mixture density network take the place of the layers of trains, where there are
+	// too many variables for those and the processor has vector instructions.
+	// The target must be normalised, and its samples exact.
+	Networks bool
 	// Guide, if set, is offered to the target as a proposal instead of the map
 	// under construction.
 	Guide *Map
@@ -90,6 +94,8 @@ var ErrNoMass = errors.New("dirt: the target density is zero at every sample")
 // bridging densities chosen adaptively.
 func Build(ctx context.Context, target Target, from State, s Settings) (State, error) {
 	b := &builder{target: target, State: from, Settings: s.withDefaults(from.Map)}
+	b.ownBudget = s.MaxEvaluations > 0
+	b.shapesTrains = s.MaxRank > 0 || s.Nodes > 0 || s.Temperatures != nil
 	b.stopped = func() bool { return ctx.Err() != nil }
 	if b.MaxEvaluations < MinEvaluations {
 		return from, fmt.Errorf("dirt: a map needs at least %d evaluations", MinEvaluations)
@@ -113,8 +119,7 @@ func (s Settings) withDefaults(m *Map) Settings {
 	}
 	if s.MaxEvaluations == 0 {
 		variables := float64(min(m.Given+m.Dim, budgetVariables))
-		growth := min(max(math.Pow(defaultHellinger/s.Hellinger, budgetExponent), 1), maxBudgetGrowth)
-		s.MaxEvaluations = int(evaluationsPerVariable * variables * growth)
+		s.MaxEvaluations = int(evaluationsPerVariable * variables * s.budgetGrowth())
 	}
 	nodes, rank := defaultNodes, defaultRank
 	if s.tight() {
@@ -122,6 +127,11 @@ func (s Settings) withDefaults(m *Map) Settings {
 	}
 	s.Nodes, s.MaxRank = cmp.Or(s.Nodes, nodes), cmp.Or(s.MaxRank, rank)
 	return s
+}
+
+// budgetGrowth returns the factor by which the tolerance raises default budgets.
+func (s Settings) budgetGrowth() float64 {
+	return min(max(math.Pow(defaultHellinger/s.Hellinger, budgetExponent), 1), maxBudgetGrowth)
 }
 
 // tight reports whether the tolerance is below what default grids and samples reach.
@@ -139,6 +149,8 @@ type builder struct {
 	fit, check, test Sample
 	// exact says that the samples are draws from the target, with no importance weights.
 	exact bool
+	// ownBudget says that the caller has set the evaluations, and shapesTrains what only trains have.
+	ownBudget, shapesTrains bool
 }
 
 // left returns the evaluations that the budget still allows.
@@ -193,13 +205,24 @@ func (b *builder) overhead() int {
 	return fit + 4*check
 }
 
-// attempt builds one layer, and keeps it unless it is at the same temperature as
-// the last and no better.
+// attempt takes one step, by the cheapest kind of layer that can follow the target.
 func (b *builder) attempt(ctx context.Context) error {
 	if err := b.draw(ctx); err != nil {
 		return err
 	}
 	b.Attempts++
+	if layer := b.linearLayer(); layer != nil {
+		return b.finishWith(ctx, layer)
+	}
+	if b.usesNetwork() {
+		return b.trainNetwork(ctx)
+	}
+	return b.addLayer(ctx)
+}
+
+// addLayer builds one layer of regression and train, and keeps it unless it is at the same
+// temperature as the last and no better.
+func (b *builder) addLayer(ctx context.Context) error {
 	beta, later := b.nextBeta()
 	layer, distance, err := b.layer(ctx, beta, later)
 	if err = cmp.Or(err, ctx.Err()); err != nil {
@@ -209,9 +232,7 @@ func (b *builder) attempt(ctx context.Context) error {
 		b.Misses++
 	}
 	if b.Beta < 1 || distance < b.State.Hellinger {
-		b.Map = b.Map.with(layer)
-		b.Beta, b.State.Hellinger = beta, distance
-		b.Steps = append(slices.Clip(b.Steps), Step{beta, distance, layer.rank(), b.Evaluations})
+		b.keep(b.Map.with(layer), beta, distance)
 	}
 	switch {
 	case b.Beta < 1:
@@ -223,6 +244,12 @@ func (b *builder) attempt(ctx context.Context) error {
 		b.Status = Stalled
 	}
 	return nil
+}
+
+// keep makes m the map so far.
+func (b *builder) keep(m *Map, beta, distance float64) {
+	b.Map, b.Beta, b.State.Hellinger = m, beta, distance
+	b.Steps = append(slices.Clip(b.Steps), Step{beta, distance, m.Layers[len(m.Layers)-1].rank(), b.Evaluations})
 }
 
 // regresses reports whether the next layer starts with a regression. Its sampling
@@ -243,9 +270,9 @@ func (b *builder) regress(c particleSet) *Layer {
 	return &Layer{given: b.Map.Given, dim: b.Map.Dim, regression: fitted}
 }
 
-// Labels of the random streams of a layer's two comparisons. The builder's three
-// samples have 0 to 2.
-const checkStream, testStream = 3, 4
+// Labels of the random streams of a layer's two comparisons, and of a network's training. The
+// builder's three samples have 0 to 2.
+const checkStream, testStream, networkStream = 3, 4, 5
 
 // layer builds the next layer, and measures the distance of the map with it.
 func (b *builder) layer(ctx context.Context, beta float64, later int) (*Layer, float64, error) {

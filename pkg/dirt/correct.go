@@ -52,6 +52,13 @@ func (b *builder) compare(
 	ctx context.Context, m *Map, s Sample, beta float64, label uint64,
 ) (c comparison, err error) {
 	_, n := b.sizes()
+	return b.compareOn(ctx, m, s, beta, label, n)
+}
+
+// compareOn is compare with n points of each.
+func (b *builder) compareOn(
+	ctx context.Context, m *Map, s Sample, beta float64, label uint64, n int,
+) (c comparison, err error) {
 	c.onP, c.ratioP = particlesAt(s, beta, n).pullBack(m)
 	reference := qmc.Mixed(n, m.Given, m.Dim, qmc.Seed(b.Seed, label, uint64(b.Attempts)))
 	c.onQ = reference.RawMatrix()

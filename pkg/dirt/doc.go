@@ -20,6 +20,12 @@
 //     defensive term. This is the squared inverse Rosenblatt transport (SIRT)
 //     [1; 2, §4.2].
 //
+// Where samples are exact, one layer of another form may be the whole map. Neither is part of DIRT:
+//
+//   - a network, which gives each variable a mixture of Gaussians that a small neural network
+//     computes from those before it. It follows many variables better than trains do;
+//   - a Kalman filter, for the joint density of parameters and data that are linear in them.
+//
 // The named constants that steer a build are heuristics. They change its cost and
 // the distance that it reaches, which is measured, but any map is exact for the
 // density that it reports.

@@ -9,6 +9,8 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/cross"
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
+	"github.com/sonde-oed/sonde/pkg/internal/kalman"
+	"github.com/sonde-oed/sonde/pkg/internal/mdn"
 	"github.com/sonde-oed/sonde/pkg/internal/mixture"
 	"github.com/sonde-oed/sonde/pkg/internal/sparse"
 )
@@ -19,8 +21,15 @@ type Layer struct {
 	// Either part may be missing. The regression is nearer to the target.
 	regression *regression
 	squared    *squared
-	// mixture, if set, is the only part, and nothing is given.
-	mixture *mixtureMap
+	// whole, if set, is the only part.
+	whole form
+}
+
+// A form is a kind of map that makes up a layer by itself.
+type form interface {
+	stepper() stepper
+	// arrays returns the flat form of its layer.
+	arrays(given, dim int) [][]float64
 }
 
 // NewLayer returns the layer with the density g² + tau·|g|² in the unit cube,
@@ -42,6 +51,8 @@ var errZero = errors.New("dirt: the tensor train is zero")
 const (
 	maxVariables = 1 << 14
 	maxRank      = 512
+	// A linear model takes memory only for its parameters, so it may have more variables.
+	maxLinearVariables = 1 << 24
 	// maxTables bounds the numbers in the distribution tables of one layer.
 	maxTables = 1 << 25
 )
@@ -80,8 +91,8 @@ func (l *Layer) rank() int {
 }
 
 func (l *Layer) appendSteppers(s []stepper) []stepper {
-	if l.mixture != nil {
-		s = append(s, l.mixture.stepper())
+	if l.whole != nil {
+		s = append(s, l.whole.stepper())
 	}
 	if l.regression != nil {
 		s = append(s, l.regression.stepper())
@@ -103,9 +114,10 @@ const componentArrays, coreArrays = 5, 2
 //	for each core: the grid, and the matrices
 //
 // A mixture has only two: its dim, and then each part's weight, mean and Cholesky factor.
+// A network or a linear model starts with its tag, given and dim, and goes on with its own arrays.
 func (l *Layer) Arrays() [][]float64 {
-	if l.mixture != nil {
-		return [][]float64{{float64(l.dim)}, l.mixture.Rows().Data}
+	if l.whole != nil {
+		return l.whole.arrays(l.given, l.dim)
 	}
 	head := []float64{float64(l.given), float64(l.dim), 0, 0}
 	arrays := [][]float64{head}
@@ -144,8 +156,11 @@ func parseLayer(arrays [][]float64) (*Layer, error) {
 		return parseMixture(arrays[0][0], arrays[1])
 	}
 	notFinite := func(a []float64) bool { return !dense.Finite(a) }
-	if len(arrays) == 0 || len(arrays[0]) != 4 || slices.ContainsFunc(arrays, notFinite) {
+	if len(arrays) == 0 || len(arrays[0]) != 3 && len(arrays[0]) != 4 || slices.ContainsFunc(arrays, notFinite) {
 		return nil, errors.New("no header, or a number that is not finite")
+	}
+	if len(arrays[0]) == 3 {
+		return parseTagged(arrays[0], arrays[1:])
 	}
 	head, arrays := arrays[0], arrays[1:]
 	given, ok1 := sparse.Index(head[0], 0, maxVariables)
@@ -193,7 +208,30 @@ func parseMixture(size float64, rows []float64) (*Layer, error) {
 	if err == nil && len(m.Parts) > maxRank {
 		err = errors.New("a mixture has too many parts")
 	}
-	return &Layer{dim: dim, mixture: &mixtureMap{Mixture: m}}, err
+	return &Layer{dim: dim, whole: &mixtureMap{Mixture: m}}, err
+}
+
+// The tags of forms. A form whose arrays change their meaning needs a new one.
+const networkTag, linearTag = 1, 2
+
+func tagged(tag, given, dim int, arrays [][]float64) [][]float64 {
+	return append([][]float64{{float64(tag), float64(given), float64(dim)}}, arrays...)
+}
+
+func parseTagged(head []float64, arrays [][]float64) (*Layer, error) {
+	given, ok1 := sparse.Index(head[1], 0, maxVariables)
+	dim, ok2 := sparse.Index(head[2], 1, maxLinearVariables)
+	switch {
+	case !ok1 || !ok2:
+		return nil, errors.New("the header has impossible sizes")
+	case head[0] == networkTag:
+		m, err := mdn.FromArrays(given, dim, arrays)
+		return &Layer{given: given, dim: dim, whole: &network{model: m}}, err
+	case head[0] == linearTag:
+		m, err := kalman.FromArrays(given, dim, arrays)
+		return &Layer{given: given, dim: dim, whole: linear{m}}, err
+	}
+	return nil, fmt.Errorf("no form has the tag %g", head[0])
 }
 
 func (u *component) parse(a [][]float64, degrees []int) (err error) {

@@ -20,5 +20,5 @@ func FitSamples(samples *mat.Dense, ess float64) *Map {
 	if len(left.Parts) == 1 {
 		return m
 	}
-	return m.with(&Layer{dim: m.Dim, mixture: &mixtureMap{Mixture: left}})
+	return m.with(&Layer{dim: m.Dim, whole: &mixtureMap{Mixture: left}})
 }

@@ -171,3 +171,14 @@ func tileGo(k int, a0, a1, a2 []float64, ap int, b0, b1 []float64, bp int) [6]fl
 	}
 	return [6]float64{s00, s01, s10, s11, s20, s21}
 }
+
+// Transpose sets dst = aᵀ.
+func Transpose(dst, a Matrix) {
+	checkMatrix("Transpose", "dst", &dst)
+	checkMatrix("Transpose", "a", &a)
+	checkSize("Transpose", "dst.Rows", dst.Rows, a.Cols)
+	checkSize("Transpose", "dst.Cols", dst.Cols, a.Rows)
+	if a.Rows > 0 && a.Cols > 0 {
+		pack(dst.Data, dst.Stride, &a, true, 0, 0, a.Cols, a.Rows)
+	}
+}

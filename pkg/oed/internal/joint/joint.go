@@ -30,13 +30,14 @@ const uncorrectedDistance = 0.025
 const regressionEvaluations = 8192
 
 // Build returns the map for the stage, the knowledge and the stand-ins of a base task. Without trains
-// it is one regression, which costs next to nothing.
+// it is one linear model or regression, which costs next to nothing. With them, a network may take their place.
 func Build(ctx context.Context, env run.Env, base task.Task, trains bool) (dirt.State, error) {
 	settings := env.MapSettings(run.JointStream)
 	if !trains {
 		settings.NoTrains, settings.MaxEvaluations = true, env.Method.Scaled(regressionEvaluations, regressionEvaluations/4)
 	}
 	settings.Temperatures = env.Method.Temperatures
+	settings.Networks = true
 	if env.Method.Estimator == task.MapOnly {
 		settings.Hellinger = cmp.Or(settings.Hellinger, uncorrectedDistance)
 	}
@@ -66,18 +67,29 @@ func (t target) LogRatio(ctx context.Context, m *dirt.Map, beta float64, referen
 
 // Draw implements dirt.Target.
 func (t target) Draw(ctx context.Context, m *dirt.Map, n int, seed uint64) (dirt.Sample, error) {
+	return t.drawAt(ctx, m, qmc.ForFitting(n, m.Given, m.Dim, seed).RawMatrix())
+}
+
+// DrawEvenly is Draw from points that are quasi-random in all their variables.
+func (t target) DrawEvenly(ctx context.Context, m *dirt.Map, n int, seed uint64) (dirt.Sample, error) {
+	return t.drawAt(ctx, m, qmc.Mixed(n, m.Given, m.Dim, seed).RawMatrix())
+}
+
+// drawAt returns the sample of some points, each a design in the unit cube, and then standard normal
+// numbers for the parameters and the noise.
+func (t target) drawAt(ctx context.Context, m *dirt.Map, points dense.Matrix) (dirt.Sample, error) {
 	parameters := t.problem.Prior.Dim()
-	points := qmc.ForFitting(n, m.Given, m.Dim, seed).RawMatrix()
 	draws := t.base
 	draws.Kind, draws.Rows = task.JointDraw, dense.Stack(dense.Columns(points, 0, m.Given+parameters))
 	answer, err := t.farm.Do(ctx, draws, evaluate.OnePoint)
 	if err != nil {
 		return nil, err
 	}
-	solved := dense.FiniteRows(answer, 0, n)
+	solved := dense.FiniteRows(answer, 0, points.Rows)
 	points, answer = dense.Pick(points, solved), dense.Pick(answer, solved)
 	u := dense.Columns(points, 0, m.Given)
 	return &sample{
+		stage:     t.base.Stage,
 		noise:     t.problem.Noise,
 		u:         u,
 		designs:   designsAt(t.problem, t.base.Stage, u),

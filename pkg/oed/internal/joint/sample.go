@@ -8,10 +8,12 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/likelihood"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/space"
 )
 
 // A sample holds exact draws of design and parameters, with their predictions and standard noise.
 type sample struct {
+	stage                         space.Stage
 	noise                         *likelihood.Noise
 	u, designs, eps, v, predicted dense.Matrix
 	logPrior                      []float64

@@ -118,6 +118,10 @@ func (n *Noise) Likelihood() Likelihood {
 	return &independent{noise: n}
 }
 
+// Whitener returns the lower triangular matrix that takes the correlation out of one experiment's
+// standardised errors. It is empty if they have none.
+func (n *Noise) Whitener() dense.Matrix { return n.root.Inverse }
+
 // Continuous reports whether all data have a density, as a joint map needs.
 func (n *Noise) Continuous() bool {
 	return !slices.ContainsFunc(n.observations, func(o Observation) bool {

@@ -78,7 +78,7 @@ func New(ctx context.Context, env run.Env, c criterion.Criterion, known posterio
 			return nil, err
 		}
 		base.Map = p.Joint.Map
-		warnOfMap(env, p.Joint.Hellinger)
+		warnOfMap(env, p.Joint.Hellinger, p.Joint.Map.Rank())
 	}
 	p.estimator = &estimate.Estimator{Env: env, Criterion: c, Base: base, Scalar: p.approach.scanned != nil}
 	return p, nil

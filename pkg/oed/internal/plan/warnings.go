@@ -20,8 +20,11 @@ const (
 	manyStarved = 0.02
 )
 
-func warnOfMap(env run.Env, hellinger float64) {
-	const cure = "raise method.max_evaluations, method.max_rank or method.nodes"
+func warnOfMap(env run.Env, hellinger float64, rank int) {
+	cure := "raise method.max_evaluations"
+	if rank > 1 || env.Method.MaxRank > 0 { // elsewhere these would put trains in a network's place
+		cure += ", method.max_rank or method.nodes"
+	}
 	switch m := env.Method; {
 	case m.Estimator == task.MapOnly && hellinger > poorMapAlone:
 		env.WarnOfPlan("the map is poor (Hellinger distance %.2g) and nothing corrects its score; "+
