@@ -36,38 +36,46 @@ func onEveryCore(n int, f func(i int)) {
 	var group sync.WaitGroup
 	cores := runtime.GOMAXPROCS(0)
 	for first := range cores {
-		group.Add(1)
-		go func() {
-			defer group.Done()
+		group.Go(func() {
 			for i := first; i < n; i += cores {
 				f(i)
 			}
-		}()
+		})
 	}
 	group.Wait()
 }
 
-// heads returns those at some wells, in units of the noise.
-func heads(tb testing.TB, s *oed.Study, design []float64, wells []int, params []float64) (read []float64) {
-	all := make([]float64, len(s.Observations))
-	if err := s.Model.Solve(tb.Context(), design, params, all); err != nil {
-		tb.Error(err)
+// heads returns the function that gives those at the wells of some stages, in units of the noise.
+func heads(tb testing.TB, s *oed.Study, stages []oed.StageResult) func(params []float64) []float64 {
+	var designs [][]float64
+	var columns []int
+	for k, stage := range stages {
+		designs = append(designs, chosen(stage))
+		for _, o := range selectedIn(s, stage) {
+			columns = append(columns, k*len(s.Observations)+o)
+		}
 	}
-	for _, o := range wells {
-		read = append(read, all[o]/roughSD)
+	return func(params []float64) (read []float64) {
+		all := make([]float64, len(stages)*len(s.Observations))
+		if err := s.Model.(forward.Sweeper).Sweep(tb.Context(), designs, params, slices.Collect(slices.Chunk(all, len(s.Observations)))); err != nil {
+			tb.Error(err)
+		}
+		for _, column := range columns {
+			read = append(read, all[column]/roughSD)
+		}
+		return read
 	}
-	return read
 }
 
 // pooledGain returns the nested bounds of Foster et al. (2020) on a pool of solves of the prior, and their standard error.
-func pooledGain(t *testing.T, s *oed.Study, design []float64, wells []int, size int) (lower, upper, standardError float64) {
+func pooledGain(predict func(params []float64) []float64, size int) (lower, upper, standardError float64) {
 	const reach = 7 // noise standard deviations, past which a point adds nothing
 	pool := make([][]float64, size)
-	onEveryCore(size, func(i int) { pool[i] = heads(t, s, design, wells, standardNormals(roughModes, uint64(1000+i))) })
+	onEveryCore(size, func(i int) { pool[i] = predict(standardNormals(roughModes, uint64(1000+i))) })
 	slices.SortFunc(pool, slices.Compare)
 	lowers, uppers := make([]float64, size/8), make([]float64, size/8)
 	onEveryCore(len(lowers), func(k int) {
-		y := standardNormals(len(wells), uint64(1000+size+k))
+		y := standardNormals(len(pool[0]), uint64(1000+size+k))
 		own, others := math.Exp(-floats.Dot(y, y)/2), 0.0
 		floats.Add(y, pool[8*k])
 		first, _ := slices.BinarySearchFunc(pool, y[0]-reach, func(p []float64, x float64) int { return cmp.Compare(p[0], x) })
@@ -95,7 +103,7 @@ func TestAquiferFirstStage(t *testing.T) {
 	if stage.Score.Value < 7.07 || width(stage.Score) >= 0.1 || len(r.Warnings) > 0 {
 		t.Errorf("that is too low or too wide, or warns: %q", r.Warnings)
 	}
-	lower, upper, se := pooledGain(t, s, chosen(stage), selectedIn(s, stage), seeds(8000, 6400000 / *cells))
+	lower, upper, se := pooledGain(heads(t, s, r.Stages), seeds(8000, 6400000 / *cells))
 	t.Logf("a pool has it from %.3f to %.3f, ± %.3f", lower, upper, se)
 	if stage.Score.Interval[1] < lower-2*se || stage.Score.Interval[0] > upper+2*se {
 		t.Error("the pool refutes the interval")
@@ -107,15 +115,17 @@ func TestAquiferFirstStage(t *testing.T) {
 func metropolis(tb testing.TB, s *oed.Study, stages []oed.StageResult, steps int) (mean, sd []float64) {
 	const chains, step = 4, 0.35
 	centre := stages[len(stages)-1].Posterior.Mean.Floats()
-	var slopes []float64
+	predict := heads(tb, s, stages)
+	var slopes, data []float64
 	for _, stage := range stages {
 		wells := selectedIn(s, stage)
 		rows := make([]float64, len(wells)*roughModes)
 		if err := s.Model.(forward.Differentiator).Gradients(tb.Context(), chosen(stage), centre, wells, slices.Collect(slices.Chunk(rows, roughModes))); err != nil {
 			tb.Fatal(err)
 		}
-		slopes = append(slopes, rows...)
+		slopes, data = append(slopes, rows...), append(data, slices.DeleteFunc(stage.Data[0].Floats(), math.IsNaN)...)
 	}
+	floats.Scale(1/roughSD, data)
 	var svd mat.SVD
 	var v mat.Dense
 	svd.Factorize(mat.NewDense(len(slopes)/roughModes, roughModes, slopes), mat.SVDThinV)
@@ -127,12 +137,8 @@ func metropolis(tb testing.TB, s *oed.Study, stages []oed.StageResult, steps int
 			along := directions.RawRowView(k)
 			floats.AddScaled(params, floats.Dot(along, x)*(1/math.Hypot(1, size/roughSD)-1), along)
 		}
-		for _, stage := range stages {
-			data := slices.DeleteFunc(stage.Data[0].Floats(), math.IsNaN)
-			floats.Scale(1/roughSD, data)
-			logRatio -= math.Pow(floats.Distance(data, heads(tb, s, chosen(stage), selectedIn(s, stage), params), 2), 2) / 2
-		}
-		return params, logRatio + (floats.Dot(x, x)-floats.Dot(params, params))/2
+		misfit := floats.Distance(data, predict(params), 2)
+		return params, (floats.Dot(x, x) - floats.Dot(params, params) - misfit*misfit) / 2
 	}
 	sums, squares, each := mat.NewDense(chains, roughModes, nil), mat.NewDense(chains, roughModes, nil), steps/chains
 	onEveryCore(chains, func(c int) {

@@ -42,6 +42,7 @@ func BenchmarkTenfold(b *testing.B) {
 		sets            []string
 	}{
 		{"parameters", "groundwater", "parameters.0.size", 16, []string{"stages=1", "truth=null", "model.options.cells=32"}},
+		{"many parameters", "aquifer", "parameters.0.size", 1000, []string{"stages=1", "model.options.cells=32"}},
 		{"samples", "nonlinear", "method.samples", 16384, []string{"batch=2"}},
 		{"stages", "poisson-1d", "stages", 4, []string{"truth={m: [0.7, -1.2]}"}},
 	} {

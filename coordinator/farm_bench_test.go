@@ -1,6 +1,7 @@
 package coordinator
 
 import (
+	"context"
 	"fmt"
 	"runtime"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
@@ -100,4 +102,50 @@ func BenchmarkBatch(b *testing.B) {
 	slices.Sort(times[0])
 	slices.Sort(times[1])
 	b.ReportMetric((times[1][b.N/2]-times[0][b.N/2]).Seconds()*1e3, "added-ms")
+}
+
+// A slowField takes a second for each solve, and for each call for derivatives.
+type slowField struct {
+	forward.Differentiator
+	sweeper forward.Sweeper
+	calls   *atomic.Int64
+}
+
+// pace returns a function that waits for the rest of a second.
+func (f slowField) pace() func() {
+	f.calls.Add(1)
+	end := time.Now().Add(time.Second)
+	return func() { time.Sleep(time.Until(end)) }
+}
+
+func (f slowField) Solve(ctx context.Context, design, params, out []float64) error {
+	defer f.pace()()
+	return f.Differentiator.Solve(ctx, design, params, out)
+}
+
+func (f slowField) Sweep(ctx context.Context, designs [][]float64, params []float64, out [][]float64) error {
+	defer f.pace()()
+	return f.sweeper.Sweep(ctx, designs, params, out)
+}
+
+func (f slowField) Gradients(ctx context.Context, design, params []float64, outputs []int, out [][]float64) error {
+	defer f.pace()()
+	return f.Differentiator.Gradients(ctx, design, params, outputs, out)
+}
+
+// BenchmarkBusyStage plans the aquifer's first stage on 256 slots. A coarse grid leaves the cores to the coordinator.
+func BenchmarkBusyStage(b *testing.B) {
+	const slots = 256
+	job, calls := example(b, "aquifer", "model.options.cells=16", "stages=1"), &atomic.Int64{}
+	job.Study.Model = slowField{job.Study.Model.(forward.Differentiator), job.Study.Model.(forward.Sweeper), calls}
+	c, stop := staffed(b, job, slots)
+	defer stop()
+	for b.Loop() {
+		farm, err := Open(b.Context(), c, job)
+		must(b, err)
+		_, err = oed.Run(b.Context(), job.Study, oed.Options{Executor: farm})
+		must(b, err)
+		farm.Close()
+	}
+	b.ReportMetric(100*float64(calls.Load())/(slots*b.Elapsed().Seconds()), "%busy")
 }

@@ -103,6 +103,7 @@ func Evaluate(ctx context.Context, study *Study, designs [][]float64, opts Optio
 	if err != nil {
 		return nil, err
 	}
+	c.warnOfCount()
 	return &Evaluation{
 		Designs: convert(advice.Scores, c.scored), Map: mapInfo(advice.joint), Surrogate: (*SurrogateInfo)(c.trainer.Info()),
 		Cost: c.cost(), Warnings: c.warnings(), Failures: c.failures(),

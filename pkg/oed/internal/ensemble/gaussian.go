@@ -129,14 +129,6 @@ func draw(n, dim int, seed uint64) (points dense.Matrix, white bool) {
 	return dense.Transpose(whitened), true
 }
 
-func identity(n int) dense.Matrix {
-	a := dense.New(n, n)
-	for k := range n {
-		a.Data[k*n+k] = 1
-	}
-	return a
-}
-
 // inverseRoot returns (I + a)^(-½) up to a rotation on its left, for a matrix that is not negative.
 func inverseRoot(a dense.Matrix) dense.Matrix {
 	values, vectors := dense.Eigen(a)

@@ -61,7 +61,8 @@ func (e *Evaluator) Stopped() bool { return e.solver.ctx.Err() != nil }
 // Predict returns the predictions, on the noise's scale, for each row of z at the experiments in
 // the same row of designs. Those that failed are NaN.
 func (e *Evaluator) Predict(designs, z dense.Matrix) dense.Matrix {
-	s, outputs := e.Samples(z), dense.Matrix{}
+	var outputs dense.Matrix
+	s := e.Samples(z)
 	if surrogate := e.standIns.Surrogate; surrogate != nil {
 		outputs = e.Problem.Whole().FromSurrogate(surrogate, designs, z)
 	} else {
