@@ -183,7 +183,7 @@ func TestAquiferPosteriorMeetsMetropolis(t *testing.T) {
 	if t.Logf("%+v %q", r.Cost, r.Warnings); r.Cost.Solves > 20000 {
 		t.Error("that is too many solves")
 	}
-	mean, sd := metropolis(t, s, r.Stages, 400000)
+	mean, sd := metropolis(t, s, r.Stages, 1200000)
 	ofMeans, ofSDs := momentErrors(r.Stages[2].Posterior, mean, sd)
 	worstMean, worstSD := floats.Norm(ofMeans, math.Inf(1)), floats.Norm(ofSDs, math.Inf(1))
 	t.Logf("means are off by %.3f and at worst %.3f, sds by %.3f and %.3f", rootMeanSquare(ofMeans), worstMean, rootMeanSquare(ofSDs), worstSD)

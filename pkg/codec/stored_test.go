@@ -78,8 +78,8 @@ func TestJointMap(t *testing.T) {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
 	}
-	if n := reflect.TypeFor[oed.JointMap]().NumField(); n != 4 {
-		t.Errorf("a joint map has %d fields, and its form 4", n)
+	if n := reflect.TypeFor[oed.JointMap]().NumField(); n != 5 {
+		t.Errorf("a joint map has %d fields, and its form 5", n)
 	}
 }
 

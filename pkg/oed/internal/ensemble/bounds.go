@@ -44,7 +44,10 @@ const (
 )
 
 // gain returns that about all parameters.
-func (o observer) gain() gain {
+func (o observer) gain() gain { return o.gainUnder(orders) }
+
+// gainUnder averages maps in so many orders.
+func (o observer) gainUnder(orders int) gain {
 	sums, others, ess := o.pooled(dense.OneColumn(slices.Repeat([]float64{1}, len(o.w)))), o.othersWeight(), effectiveSize(o.w)
 	// All densities are over the datum's own likelihood.
 	pool := func(i int) float64 { return (sums[0].Data[i] + sums[1].Data[i]) / others(i) }
@@ -152,9 +155,7 @@ func (sc *scoring) bounds(total float64) (b bounds) {
 		b.Upper = min(b.Upper, all.bracket().Upper)
 		return b
 	}
-	if sc.control != nil {
-		all = all.less(sc.control.byGroup(o, sc.controlled, sc.seed))
-	}
+	all = sc.controlledGain(o, all)
 	b.Bracket = all.bracket()
 	// The map's conditional falls short of the gain by no more than its divergence. That serves where the gain is too
 	// high for any pool, and bounds what the data teach outside the subspace.
@@ -168,6 +169,22 @@ func (sc *scoring) bounds(total float64) (b bounds) {
 		b.Bracket, b.mapValue = sc.trace(o, total, outside)
 	}
 	return b
+}
+
+// hasty returns a somewhat wider interval than bounds does, in a third of the time. It has no width unless it is of D.
+func (sc *scoring) hasty() criterion.Bracket {
+	if sampling := sc.criterion.Sampling(); sampling.Marginal || sampling.Conditional {
+		return criterion.Bracket{Value: 1}
+	}
+	o := sc.observer(maxReplicates / 2)
+	return sc.controlledGain(o, o.gainUnder(1)).bracket()
+}
+
+func (sc *scoring) controlledGain(o observer, g gain) gain {
+	if sc.control == nil {
+		return g
+	}
+	return g.less(sc.control.byGroup(o, sc.controlled, sc.seed))
 }
 
 // rough returns a score for each group, on few samples, for comparing choices.

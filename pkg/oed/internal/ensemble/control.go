@@ -1,8 +1,6 @@
 package ensemble
 
 import (
-	"context"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
@@ -24,20 +22,20 @@ type control struct {
 // A control takes derivatives at controlJacobians points, and its mean from controlPoints in each group.
 const controlJacobians, controlPoints = 320, 2048
 
-// newControl returns that for a choice and its subspace, or nil if the model or the noise does not allow one. reduce
-// takes the derivatives of the predictions to units of the noise.
-func (p *planner) newControl(ctx context.Context, s sample, c choice, basis dense.Matrix, reduce func(dense.Matrix) dense.Matrix) (*control, error) {
-	r, sampling := p.readingOf(c), p.Criterion.Sampling()
-	if sampling.Marginal || sampling.Conditional || !p.Env.Problem.Noise.Continuous() || r.count() > maxMapped || len(s.w) < controlJacobians {
-		return nil, nil
+// controllable reports whether the criterion, the noise and the sample allow a choice one.
+func (p *planner) controllable(s sample, c choice) bool {
+	sampling := p.Criterion.Sampling()
+	return !sampling.Marginal && !sampling.Conditional && p.Env.Problem.Noise.Continuous() && p.readingOf(c).count() <= maxMapped &&
+		len(s.w) >= controlJacobians
+}
+
+// newControl returns that for a choice's subspace, or nil if there are too few derivatives.
+func (p *planner) newControl(basis dense.Matrix, d derivatives) *control {
+	if len(d.jacobians) < controlJacobians/2 {
+		return nil
 	}
-	z := dense.Rows(s.z, 0, controlJacobians)
-	jacobians, at, err := p.jacobians(ctx, r, z, dense.Rows(p.at(s, c.design), 0, z.Rows), reduce)
-	if len(jacobians) < z.Rows/2 {
-		return nil, err
-	}
-	k := &control{surrogate: &quadratic{basis: bentDirections(basis, jacobians)}, means: make([]float64, groups)}
-	k.surrogate.fit(coordinates(dense.Pick(z, at), k.surrogate.basis), jacobians)
+	k := &control{surrogate: &quadratic{basis: bentDirections(basis, d.jacobians)}, means: make([]float64, groups)}
+	k.surrogate.fit(coordinates(d.z, k.surrogate.basis), d.jacobians)
 	simulated := func(n int, stream uint64) dense.Matrix {
 		seed := qmc.Seed(p.Env.SeedOf(run.PilotStream), stream)
 		x := dense.Beside(qmc.Normal(n, basis.Rows, seed).RawMatrix(), normals(n, k.surrogate.basis.Rows-basis.Rows, seed))
@@ -50,7 +48,7 @@ func (p *planner) newControl(ctx context.Context, s sample, c choice, basis dens
 		_, logs := k.density.Inverse(dense.Gonum(simulated(controlPoints, uint64(g))))
 		k.means[g] = -stat.Mean(logs, nil)
 	})
-	return k, nil
+	return k
 }
 
 // byGroup returns the control less its mean, given the surrogate's prediction for each point, and the seed of the noise.

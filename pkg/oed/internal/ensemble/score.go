@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -146,20 +147,25 @@ const firstScore, aimedWidth = 2048, 0.04
 // score takes the ensemble on which a choice was made, and how much that flatters it. It may spend a share of the budget.
 func (p *planner) score(ctx context.Context, s sample, c choice, optimism, share float64) (scored, error) {
 	p.Env.Report(run.Event{Phase: run.Scoring})
-	basis, err := p.subspace(ctx, s, c)
+	exact, linear := p.closedForm(s, c)
+	fresh, points := !linear && !p.known.Restored() && p.points(c, share) > 0, jacobianPoints
+	if fresh && p.controllable(s, c) {
+		points = controlJacobians
+	}
+	d, err := p.derivativesOf(ctx, s, c, points)
 	if err != nil {
 		return scored{}, err
 	}
+	basis := p.subspace(s, c, d.jacobians)
 	directions := p.goalDirections(s, basis)
 	sc := p.newScoring(s, c).within(s, basis, directions)
 	_, changes := deviations(s.goal, s.w)
 	for k := 0; k < changes.Cols && directions.Rows > 0; k++ {
 		sc.widest = max(sc.widest, math.Pow(floats.Norm(dense.Column(changes, k), 2), 2))
 	}
-	exact, linear := p.closedForm(s, c)
 	var b bounds
-	if !linear && !p.known.Restored() && p.points(c, share) > 0 {
-		if sc, b, err = p.onFreshPoints(ctx, s, c, basis, directions, sc.widest, share); err != nil {
+	if fresh {
+		if sc, b, err = p.onFreshPoints(ctx, d, c, basis, directions, sc.widest, share); err != nil {
 			return scored{}, err
 		}
 	} else {
@@ -183,20 +189,31 @@ func (p *planner) points(c choice, share float64) int {
 	return int(share*float64(p.left)) / p.pointCost(c) / groups
 }
 
+// lacking returns how many more points would narrow an interval enough, for so many that it has had.
+func (p *planner) lacking(b criterion.Bracket, had int) float64 {
+	excess := (b.Upper - b.Lower) / (aimedWidth * p.Env.Method.Looseness() * p.Criterion.Stake(b.Value))
+	return 1.2 * float64(had) * (excess*excess - 1)
+}
+
+// Workers idle during a score. So where a hasty one lacks hastyExcess times the points that are left, they get those at once.
+const hastyExcess = 4
+
 // onFreshPoints scores a choice on ever more points of the prior.
-func (p *planner) onFreshPoints(ctx context.Context, s sample, c choice, basis, directions dense.Matrix, widest, share float64) (sc *scoring, b bounds, err error) {
-	control, err := p.newControl(ctx, s, c, basis, p.inNoiseUnits(s, c))
+func (p *planner) onFreshPoints(ctx context.Context, d derivatives, c choice, basis, directions dense.Matrix, widest, share float64) (sc *scoring, b bounds, err error) {
+	fitted := sync.OnceValue(func() *control { return p.newControl(basis, d) })
+	go fitted() // while the workers solve
+	defer fitted()
 	left, had := p.points(c, share), 0
 	for more := min(firstScore/groups, left); err == nil && more > had/4; {
 		for goal := had + more; had < goal; {
-			n := min(goal-had, max(maxNumbers/groups/max(s.z.Cols, len(c.design)*p.Env.Problem.Noise.Width())/2, 1))
+			n := min(goal-had, max(maxNumbers/groups/max(p.Env.Problem.Prior.Dim(), len(c.design)*p.Env.Problem.Noise.Width())/2, 1))
 			fresh, err := p.solved(ctx, p.stratified(basis, had, n), c.design)
 			if err != nil {
 				return nil, b, err
 			}
 			next := p.newScoring(fresh, c).within(fresh, basis, directions)
-			if next.widest, next.control = widest, control; control != nil {
-				next.controlled = control.surrogate.at(coordinates(fresh.z, control.surrogate.basis))
+			if next.widest, next.control = widest, fitted(); next.control != nil {
+				next.controlled = next.control.surrogate.at(coordinates(fresh.z, next.control.surrogate.basis))
 			}
 			if had > 0 {
 				next = sc.joined(next)
@@ -204,9 +221,11 @@ func (p *planner) onFreshPoints(ctx context.Context, s sample, c choice, basis, 
 			sc, had = next, had+n
 		}
 		p.Env.Report(run.Event{Phase: run.Scoring})
+		if more = left - had; more > had/4 && p.lacking(sc.hasty(), had) > hastyExcess*float64(more) {
+			continue
+		}
 		b, err = sc.bounds(p.total), ctx.Err()
-		lack := (b.Upper - b.Lower) / (aimedWidth * p.Env.Method.Looseness() * p.Criterion.Stake(b.Value))
-		more = int(min(1.2*float64(had)*(lack*lack-1), float64(left-had)))
+		more = int(min(p.lacking(b.Bracket, had), float64(more)))
 	}
 	if !p.cheap() {
 		p.left -= had * groups * p.pointCost(c)

@@ -14,15 +14,25 @@ import (
 // maxScored is the most directions that the data of one stage are taken to inform.
 const maxScored = 16
 
-// subspace returns the directions that a choice informs, followed by those that earlier data have.
-func (p *planner) subspace(ctx context.Context, s sample, c choice) (dense.Matrix, error) {
-	signal := p.signal(s, c)
-	r, picked := p.readingOf(c), dense.Resample(s.w, jacobianPoints)
-	var jacobians []dense.Matrix
-	var err error
-	if !p.linear(s, c) {
-		jacobians, _, err = p.jacobians(ctx, r, dense.Pick(s.z, picked), dense.Pick(p.at(s, c.design), picked), p.inNoiseUnits(s, c))
+// Derivatives are those of a choice's predictions, in units of the noise, at some points z.
+type derivatives struct {
+	jacobians []dense.Matrix
+	z         dense.Matrix
+}
+
+// derivativesOf returns them at so many points of a sample, or none if the model is linear or has none.
+func (p *planner) derivativesOf(ctx context.Context, s sample, c choice, n int) (derivatives, error) {
+	if p.linear(s, c) {
+		return derivatives{}, nil
 	}
+	picked := dense.Resample(s.w, n)
+	jacobians, at, err := p.jacobians(ctx, p.readingOf(c), dense.Pick(s.z, picked), dense.Pick(p.at(s, c.design), picked), p.inNoiseUnits(s, c))
+	return derivatives{jacobians, dense.Pick(s.z, dense.Take(picked, at))}, err
+}
+
+// subspace returns the directions that a choice informs, followed by those that earlier data have.
+func (p *planner) subspace(s sample, c choice, jacobians []dense.Matrix) dense.Matrix {
+	signal := p.signal(s, c)
 	var slopes dense.Matrix
 	if len(jacobians) > 0 {
 		slopes = meanOf(jacobians)
@@ -41,7 +51,7 @@ func (p *planner) subspace(ctx context.Context, s sample, c choice) (dense.Matri
 	_, informed := dense.Leading(slopes, maxScored)
 	both := dense.Stack(informed, dense.Rows(p.known.near.basis, 0, min(p.known.Directions(), 2*maxScored)))
 	lengths := dense.Orthonormalise(both, 1, criterion.Dependent)
-	return dense.Pick(both, slices.DeleteFunc(dense.Indices(both.Rows), func(k int) bool { return lengths[k] == 0 })), err
+	return dense.Pick(both, slices.DeleteFunc(dense.Indices(both.Rows), func(k int) bool { return lengths[k] == 0 }))
 }
 
 // unweighted undoes the scaling of deviations.

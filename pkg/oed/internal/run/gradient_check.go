@@ -79,30 +79,26 @@ func (c gradientCheck) run(ctx context.Context, directions [][]float64) (fault s
 	if err != nil || tally.Failed > 0 {
 		return firstReason(tally), false, err
 	}
-	for _, direction := range directions {
-		if fault, decided, err = c.along(ctx, direction, dense.View(len(c.outputs), len(c.z), answer.Data)); fault != "" || err != nil {
-			break
-		}
-	}
-	return fault, decided, err
-}
-
-// along is run for one direction, given the gradients.
-func (c gradientCheck) along(ctx context.Context, direction []float64, gradients dense.Matrix) (fault string, decided bool, err error) {
-	doubtful, faults := dense.Indices(len(c.outputs)), map[int]string{}
+	gradients, faults := dense.View(len(c.outputs), len(c.z), answer.Data), map[int]string{}
+	// A slope is numbered by its direction, and then its output.
+	doubtful := dense.Indices(len(directions) * len(c.outputs))
 	for _, h := range checkSteps {
-		ends := c.parameters(direction, -h, h)
+		var ends dense.Matrix
+		for _, direction := range directions {
+			ends = dense.Stack(ends, c.parameters(direction, -h, h))
+		}
 		solved, err := c.Farm.Do(ctx, task.Task{Kind: task.Solve, Rows: dense.Prefix(c.design, ends)}, evaluate.OnePoint)
 		if err != nil {
 			return "", false, err
 		}
-		if len(dense.FiniteRows(solved, 0, 2)) < 2 {
+		if len(dense.FiniteRows(solved, 0, ends.Rows)) < ends.Rows {
 			return "the solves for their differences failed", false, nil
 		}
-		doubtful = slices.DeleteFunc(doubtful, func(i int) bool {
-			fault := c.compare(c.outputs[i], dense.Row(gradients, i), h, ends, solved)
-			if faults[i] == "" {
-				faults[i] = fault
+		doubtful = slices.DeleteFunc(doubtful, func(slope int) bool {
+			i, first := slope%len(c.outputs), slope/len(c.outputs)*2
+			fault := c.compare(c.outputs[i], dense.Row(gradients, i), h, dense.Rows(ends, first, first+2), dense.Rows(solved, first, first+2))
+			if faults[slope] == "" {
+				faults[slope] = fault
 			}
 			return fault == ""
 		})
@@ -110,8 +106,12 @@ func (c gradientCheck) along(ctx context.Context, direction []float64, gradients
 			return "", true, nil
 		}
 	}
+	wrong := map[int]bool{}
+	for _, slope := range doubtful {
+		wrong[slope%len(c.outputs)] = true
+	}
 	return fmt.Sprintf("they disagree with central differences for %d of %d observations; %s; "+
-		"check their sign, their scale and the order of the parameters", len(doubtful), len(c.outputs), faults[doubtful[0]]), true, nil
+		"check their sign, their scale and the order of the parameters", len(wrong), len(c.outputs), faults[doubtful[0]]), true, nil
 }
 
 // compare says how the gradient of an output differs from the solves at the two ends of a step, or nothing.
