@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"sort"
 	"sync"
 	"testing"
 
@@ -72,23 +73,26 @@ func pooledGain(predict func(params []float64) []float64, size int) (lower, uppe
 	const reach = 7 // noise standard deviations, past which a point adds nothing
 	pool := make([][]float64, size)
 	onEveryCore(size, func(i int) { pool[i] = predict(standardNormals(roughModes, uint64(1000+i))) })
-	slices.SortFunc(pool, slices.Compare)
-	lowers, uppers := make([]float64, size/8), make([]float64, size/8)
+	wells := len(pool[0])
+	level := func(x []float64) float64 { return floats.Sum(x) / math.Sqrt(float64(wells)) }
+	slices.SortFunc(pool, func(a, b []float64) int { return cmp.Compare(level(a), level(b)) })
+	flat, stride := slices.Concat(pool...), max(size/25000, 2)
+	from := func(x float64) int { return sort.Search(size, func(j int) bool { return level(pool[j]) >= x }) }
+	lowers, uppers := make([]float64, size/stride), make([]float64, size/stride)
 	onEveryCore(len(lowers), func(k int) {
-		y := standardNormals(len(pool[0]), uint64(1000+size+k))
+		y := standardNormals(wells, uint64(1000+size+k))
 		own, others := math.Exp(-floats.Dot(y, y)/2), 0.0
-		floats.Add(y, pool[8*k])
-		first, _ := slices.BinarySearchFunc(pool, y[0]-reach, func(p []float64, x float64) int { return cmp.Compare(p[0], x) })
-		for j := first; j < size && pool[j][0] < y[0]+reach; j++ {
+		floats.Add(y, pool[stride*k])
+		for j, last := from(level(y)-reach), from(level(y)+reach); j < last; j++ {
 			squared := 0.0
-			for o, p := range pool[j] {
+			for o, p := range flat[j*wells:][:wells] {
 				squared += (p - y[o]) * (p - y[o])
 			}
-			if j != 8*k && squared < 2*reach*reach {
+			if j != stride*k && squared < reach*reach {
 				others += math.Exp(-squared / 2)
 			}
 		}
-		lowers[k], uppers[k] = math.Log(own*float64(size)/(own+others)), math.Log(own*float64(size-1)/(others+math.Exp(-reach*reach)))
+		lowers[k], uppers[k] = math.Log(own*float64(size)/(own+others)), math.Log(own*float64(size-1)/(others+math.Exp(-reach*reach/2)))
 	})
 	upper, sd := stat.MeanStdDev(uppers, nil)
 	return stat.Mean(lowers, nil), upper, sd / math.Sqrt(float64(len(uppers)))

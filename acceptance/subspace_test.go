@@ -285,6 +285,25 @@ func TestAStudyInTheSubspaceResumes(t *testing.T) {
 	checkSameAdvice(t, got, want)
 }
 
+// Release c10c0a5 worked on all the parameters, however many.
+func TestAStoredPosteriorOfAllParametersIsKept(t *testing.T) {
+	heavy(t)
+	s := newBlurs(1, 201, 1).study(1)
+	s.Stages, s.Measured = []oed.Stage{s.Batch(1)}, [][]oed.Experiment{{{Data: []float64{2}}}}
+	s.Method = oed.Method{Subspace: oed.NeverSubspace, Surrogate: oed.NoSurrogate, Precision: 0.5}
+	journal := newShelf()
+	want, err := oed.Run(t.Context(), s, oed.Options{Journal: journal})
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.Method.Subspace = oed.AutoSubspace
+	got, requests, err := record(t, s, journal, "")
+	if err != nil || len(requests) > 0 {
+		t.Fatalf("it made %d requests: %v", len(requests), err)
+	}
+	checkSameAdvice(t, got, want)
+}
+
 func TestTheSubspaceKeepsToABudget(t *testing.T) {
 	_, s := threeStages()
 	s.Method.MaxSolves = 2500

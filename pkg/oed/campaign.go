@@ -7,7 +7,6 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/checkpoint"
-	"github.com/sonde-oed/sonde/pkg/oed/internal/ensemble"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/posterior"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/run"
@@ -78,9 +77,6 @@ func newCampaign(study *Study, opts Options) (*campaign, error) {
 			})
 		}
 	}
-	if c.engine = (fullEngine{c}); study.inSubspace() {
-		c.engine = &subspaceEngine{c, &ensemble.Posterior{}}
-	}
 	c.enter(0)
 	return c, nil
 }
@@ -90,6 +86,9 @@ func (c *campaign) enter(stage int) { c.env = c.env.At(stage, c.known.History().
 // begin does what comes before the first stage: it reduces the model, and takes in the
 // experiments already made, if there are any.
 func (c *campaign) begin(ctx context.Context) (*Posterior, error) {
+	if err := c.chooseEngine(ctx); err != nil {
+		return nil, err
+	}
 	if err := c.trainer.Reduce(ctx, c.env); err != nil {
 		return nil, err
 	}

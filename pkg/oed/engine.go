@@ -5,6 +5,8 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/dirt"
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/checkpoint"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/ensemble"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/plan"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/posterior"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/run"
@@ -22,6 +24,20 @@ type engine interface {
 	update(ctx context.Context, env run.Env, history posterior.History) (*Posterior, error)
 	// infer returns samples of that posterior. Its figures are those given, or else those of the prior.
 	infer(ctx context.Context, figures *Posterior, sampling Sampling) (*Inference, error)
+}
+
+// chooseEngine goes by the study. But under AutoSubspace, one that has stored a posterior on all its parameters goes on from it.
+func (c *campaign) chooseEngine(ctx context.Context) error {
+	if c.engine = (fullEngine{c}); !c.study.inSubspace() {
+		return nil
+	}
+	for stage := 0; stage <= 1 && c.study.Method.Subspace != AlwaysSubspace; stage++ {
+		if stored, err := c.env.Journal.Has(ctx, checkpoint.Step{Stage: stage, Name: posteriorStep}); stored || err != nil {
+			return err
+		}
+	}
+	c.engine = &subspaceEngine{c, &ensemble.Posterior{}}
+	return nil
 }
 
 // An advice is a plan and the joint map behind it.

@@ -45,10 +45,13 @@ func (c fullEngine) skipPlan(ctx context.Context) error {
 	return c.trainer.ForStage(ctx, c.env, c.known)
 }
 
+// posteriorStep is the step in which it takes in a stage's data.
+const posteriorStep = "posterior"
+
 func (c fullEngine) update(ctx context.Context, env run.Env, history posterior.History) (*Posterior, error) {
 	var state posterior.State
 	var kept keptPosterior
-	err := env.Do(ctx, "posterior", func() error {
+	err := env.Do(ctx, posteriorStep, func() error {
 		next, sample, err := accuracy.Condition(ctx, env, history, c.condition)
 		if err != nil {
 			return err

@@ -86,6 +86,15 @@ func (j *Journal) Restore(ctx context.Context, step Step, outcomes ...Keeper) (f
 	return found, nil
 }
 
+// Has reports whether a step was saved, on whatever measurements.
+func (j *Journal) Has(ctx context.Context, step Step) (bool, error) {
+	if j.Store == nil {
+		return false, nil
+	}
+	record, err := j.Store.Load(ctx, step.String())
+	return record != nil, err
+}
+
 func (j *Journal) keep(a *Archive, outcomes []Keeper) {
 	for _, k := range slices.Concat(j.Keepers, outcomes) {
 		k.Keep(a)
