@@ -326,10 +326,13 @@ func TestALaterVersionIsLeftAlone(t *testing.T) {
 // TestStoredRecords opens a waiting job of each format that was ever released.
 func TestStoredRecords(t *testing.T) {
 	const records = "../../../../testdata/records"
-	if *update {
-		// This job has particles, a mixture and an amended row.
-		job := smallRod(t, "method={surrogate: polynomial, max_solves: 100, precision: 0.2}")
-		r, dir := newRig(t, job), filepath.Join(records, unreleasedRecord)
+	// The first job has particles and a mixture, the second an ensemble, and each an amended row.
+	for suffix, method := range map[string]string{"": "{surrogate: polynomial, max_solves: 100, precision: 0.2}", "-subspace": "{subspace: true, max_solves: 4000}"} {
+		if !*update {
+			break
+		}
+		job := smallRod(t, "method="+method)
+		r, dir := newRig(t, job), filepath.Join(records, unreleasedRecord+suffix)
 		must(t, os.RemoveAll(dir))
 		record := r.open(t, dir)
 		r.observe(t, record, 3.5, 4)
