@@ -114,7 +114,7 @@ func TestRehearsedDeathTiesThePublishedPolicy(t *testing.T) {
 func TestRehearsedDiscountingBeatsThePublishedPolicy(t *testing.T) {
 	heavy(t)
 	const fine, coarse = 4000, 48
-	r, alpha := rehearse(t, loadField(t, "discounting.yaml"), seeds(8, 300)), positiveNormal{distuv.Normal{Sigma: 2}}
+	r, alpha := rehearse(t, loadField(t, "discounting.yaml"), seeds(8, 1000)), positiveNormal{distuv.Normal{Sigma: 2}}
 	checkRanks(t, r)
 	var nodes, controls [][]float64
 	for i := range fine * coarse { // a lattice, in which no two nodes share a k
