@@ -24,9 +24,21 @@ type campaign struct {
 }
 
 // A clock measures a study's time, over all its runs.
-type clock struct{ start time.Time }
+type clock struct {
+	start time.Time
+	// paused is set while a Campaign waits for its user.
+	paused time.Time
+}
 
-func (c *clock) seconds() float64 { return time.Since(c.start).Seconds() }
+func (c *clock) seconds() float64 {
+	if !c.paused.IsZero() {
+		return c.paused.Sub(c.start).Seconds()
+	}
+	return time.Since(c.start).Seconds()
+}
+
+func (c *clock) pause()  { c.paused = time.Now() }
+func (c *clock) resume() { c.start, c.paused = c.start.Add(time.Since(c.paused)), time.Time{} }
 
 // Keep implements checkpoint.Keeper.
 func (c *clock) Keep(a *checkpoint.Archive) {
@@ -46,7 +58,7 @@ func newCampaign(study *Study, opts Options) (*campaign, error) {
 	}
 	study = study.withDefaults()
 	prepared := study.prepared()
-	c := &campaign{study: study, trainer: surrogate.NewTrainer(prepared), clock: &clock{time.Now()}}
+	c := &campaign{study: study, trainer: surrogate.NewTrainer(prepared), clock: &clock{start: time.Now()}}
 	for i, s := range opts.Reuse {
 		if n := dense.RowsOf(s.Rows); n == 0 || n != dense.RowsOf(s.Answers) || s.Rows.RawMatrix().Cols < len(study.Parameters) {
 			return nil, badInput(fmt.Errorf("block %d of the solves to reuse needs parameters and an answer in each row", i+1))
@@ -69,9 +81,13 @@ func newCampaign(study *Study, opts Options) (*campaign, error) {
 	}
 	c.env = run.Env{Study: prepared, Farm: farm, Journal: journal, Warnings: warnings}
 	if opts.Progress != nil {
+		stages := len(study.Stages)
+		if study.Open {
+			stages = 0
+		}
 		c.env.Progress = func(stage int, e run.Event) {
 			opts.Progress(Event{
-				Stage: max(stage, 1), Stages: len(study.Stages), Phase: Phase(e.Phase), Solves: farm.Tally.Solves,
+				Stage: max(stage, 1), Stages: stages, Phase: Phase(e.Phase), Solves: farm.Tally.Solves,
 				Layer: e.Layer, Sweep: e.Sweep, Rank: e.Rank, Evaluations: e.Evaluations,
 				Hellinger: e.Hellinger, Beta: e.Beta, Designs: e.Designs, Run: e.Run, Runs: e.Runs,
 			})
@@ -81,7 +97,16 @@ func newCampaign(study *Study, opts Options) (*campaign, error) {
 	return c, nil
 }
 
-func (c *campaign) enter(stage int) { c.env = c.env.At(stage, c.known.History().Given) }
+// openHorizon is the count of stages that an open study always takes to be still to come, as when it shares out
+// its solves.
+const openHorizon = 3
+
+func (c *campaign) enter(stage int) {
+	for s := c.study; s.Open && len(s.Stages) < stage+openHorizon; {
+		s.Stages, c.env.Stages = append(s.Stages, s.Stages[len(s.Stages)-1]), append(c.env.Stages, c.env.Stages[len(s.Stages)-1])
+	}
+	c.env = c.env.At(stage, c.known.History().Given)
+}
 
 // begin does what comes before the first stage: it reduces the model, and takes in the
 // experiments already made, if there are any.

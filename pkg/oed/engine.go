@@ -13,7 +13,7 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
 )
 
-// An engine does the work of a campaign's current stage: on all the parameters, or in the subspace that data inform.
+// An engine does the work of a campaign's current stage: on all the parameters, in the subspace that data inform, or quickly.
 type engine interface {
 	// advise chooses and scores a design, and evaluate scores given ones.
 	advise(ctx context.Context) (advice, error)
@@ -26,9 +26,11 @@ type engine interface {
 	infer(ctx context.Context, figures *Posterior, sampling Sampling) (*Inference, error)
 }
 
-// chooseEngine goes by the study. But under AutoSubspace, one that has stored a posterior on all its parameters goes on from it.
+// chooseEngine goes by the study. But one that has stored a posterior of the full engine goes on from it, unless it
+// insists on the subspace.
 func (c *campaign) chooseEngine(ctx context.Context) error {
-	if c.engine = (fullEngine{c}); !c.study.inSubspace() {
+	subspace := c.study.inSubspace()
+	if c.engine = (fullEngine{c}); !subspace && !c.env.Quick() {
 		return nil
 	}
 	for stage := 0; stage <= 1 && c.study.Method.Subspace != AlwaysSubspace; stage++ {
@@ -36,7 +38,11 @@ func (c *campaign) chooseEngine(ctx context.Context) error {
 			return err
 		}
 	}
-	c.engine = &subspaceEngine{c, &ensemble.Posterior{}}
+	if subspace {
+		c.engine = &subspaceEngine{c, &ensemble.Posterior{}}
+	} else {
+		c.engine = newQuickEngine(c)
+	}
 	return nil
 }
 

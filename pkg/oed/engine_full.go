@@ -92,10 +92,7 @@ func (c fullEngine) summarise(ctx context.Context, env run.Env, s posterior.Samp
 		return nil, values, err
 	}
 	figures := figuresOf(env, s, values, of.History())
-	figures.SetAside = convert(of.State().Aside, func(j int) (r Row) {
-		r.Stage, r.Row = of.History().Place(j)
-		return r
-	})
+	figures.SetAside = rowsAt(of.History(), of.State().Aside)
 	return figures, dense.Pick(values, dense.Resample(s.W, draws)), nil
 }
 

@@ -36,7 +36,14 @@ func (k *keptPosterior) whole() *Posterior {
 
 // figuresOf sums up a sample, given each point's parameters and other targets.
 func figuresOf(env run.Env, s posterior.Sample, values dense.Matrix, history posterior.History) *Posterior {
-	names, m := env.Problem.Summarised(), s.Marginals(values, 0.025, 0.25, 0.5, 0.75, 0.975)
+	return figuresFrom(env, s, s.Marginals(values, quantileLevels...), history)
+}
+
+// quantileLevels are those of Quantiles.
+var quantileLevels = []float64{0.025, 0.25, 0.5, 0.75, 0.975}
+
+func figuresFrom(env run.Env, s posterior.Sample, m posterior.Marginals, history posterior.History) *Posterior {
+	names := env.Problem.Summarised()
 	q := convert(m.Quantiles, func(x []float64) Values { return named(names, x) })
 	_, data := env.Problem.SplitHistory(history.Rows)
 	return &Posterior{
@@ -44,4 +51,12 @@ func figuresOf(env run.Env, s posterior.Sample, values dense.Matrix, history pos
 		Mean:        named(names, m.Mean), SD: named(names, m.SD), Quantiles: Quantiles{q[0], q[1], q[2], q[3], q[4]},
 		KL: s.KL(), Hellinger: s.Hellinger, ESS: s.Share, Probabilities: s.Probabilities(env.Problem),
 	}
+}
+
+// rowsAt names some rows of a history.
+func rowsAt(history posterior.History, places []int) []Row {
+	return convert(places, func(j int) (r Row) {
+		r.Stage, r.Row = history.Place(j)
+		return r
+	})
 }

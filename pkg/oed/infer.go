@@ -41,7 +41,7 @@ func (c *campaign) replay(ctx context.Context) (*Posterior, error) {
 	if err != nil {
 		return nil, err
 	}
-	for k := range c.study.Stages {
+	for k := 0; k < len(c.study.Stages); k++ { // those of an open study grow
 		c.enter(k + 1)
 		var p planned
 		found, err := c.env.Journal.Restore(ctx, c.env.Step(planStep), &p)

@@ -2,6 +2,7 @@ package oed
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
@@ -25,6 +26,7 @@ func (s *Study) withDefaults() *Study {
 	if len(c.Stages) == 0 {
 		c.Stages = []Stage{c.Batch(1)}
 	}
+	c.Stages = slices.Clip(c.Stages) // those of an open study grow
 	if m := &c.Method; m.Surrogate == "" || m.Surrogate == AutoSurrogate {
 		m.Surrogate = Polynomial
 		_, cheap := c.Model.(forward.Cheap)

@@ -18,11 +18,17 @@ func Rehearse(ctx context.Context, study *Study, runs int, opts Options) (*Rehea
 	if runs < rehearse.LeastRuns {
 		return nil, badInput(fmt.Errorf("a rehearsal needs at least %d runs", rehearse.LeastRuns))
 	}
+	if study.Open {
+		return nil, badInput(errors.New("a rehearsal needs a count of stages, and the study leaves them open; set stages"))
+	}
 	c, err := newCampaign(study, opts)
 	if err != nil {
 		return nil, err
 	}
-	if c.study.inSubspace() {
+	if err := c.chooseEngine(ctx); err != nil {
+		return nil, err
+	}
+	if _, inSubspace := c.engine.(*subspaceEngine); inSubspace {
 		return nil, badInput(errors.New("a rehearsal needs a surrogate of all the parameters, which a study in the informed " +
 			"subspace does not fit; set method.subspace: false, or run the job with a truth"))
 	}
@@ -30,6 +36,9 @@ func Rehearse(ctx context.Context, study *Study, runs int, opts Options) (*Rehea
 		return nil, err
 	}
 	c.enter(1)
+	if quick, ok := c.engine.(*quickEngine); ok {
+		quick.full()
+	}
 	if err := accuracy.ForPlan(ctx, c.env, c.known, slices.Concat(c.env.Stages...)); err != nil {
 		return nil, err
 	}

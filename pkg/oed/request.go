@@ -55,6 +55,8 @@ const (
 	Advise Search = "advise"
 	// Scan chooses one experiment with one observation, by its true score.
 	Scan Search = "scan"
+	// Glance is Scan on the request's Particles, each of which is followed by its weight.
+	Glance Search = "glance"
 	// Blind chooses the experiments of several stages at once.
 	Blind Search = "blind"
 	// Choose is like Propose, and selects observations too.

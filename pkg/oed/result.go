@@ -53,7 +53,7 @@ type StageResult struct {
 	// Targets describes the first dozen of the study's.
 	Targets []Outlook `json:"targets,omitempty"`
 	// Map describes the joint map. There is none under the Nested estimator, for counts or censored readings,
-	// or for D on targets.
+	// for D on targets, or in a quick study.
 	Map       *MapInfo       `json:"map,omitempty"`
 	Surrogate *SurrogateInfo `json:"surrogate,omitempty"`
 	// Survey is nil if the stage leaves nothing open.
@@ -110,6 +110,8 @@ type Posterior struct {
 	Probabilities map[string][]float64 `json:"probabilities,omitempty"`
 	// Directions counts those of the subspace that the data inform, if the study works in that.
 	Directions int `json:"directions,omitempty"`
+	// Particles counts those that alone hold the posterior of a quick study. There is then no map, and Hellinger is 0.
+	Particles int `json:"particles,omitempty"`
 	// KL is the divergence from the study's prior, in nats.
 	KL float64 `json:"kl"`
 	// LogEvidence is the logarithm of the probability density of all data so far, under the model and the
@@ -128,7 +130,8 @@ type Posterior struct {
 	Quantiles Quantiles `json:"quantiles"`
 	// Correlation has a row and a column for each parameter. Only Infer fills it, and only for up to 1,000.
 	Correlation [][]float64 `json:"correlation,omitempty"`
-	// Samples holds a few thousand equally weighted draws for figures, one a row.
+	// Samples holds a few thousand equally weighted draws for figures, one a row. An Open study
+	// keeps them, the Predictions and the Survey only for its first and last hundred stages.
 	Samples *mat.Dense `json:"-"`
 }
 
@@ -260,7 +263,7 @@ const (
 
 // An Event reports progress.
 type Event struct {
-	// Stage counts from 1, of Stages.
+	// Stage counts from 1, of Stages, which is 0 in an Open study.
 	Stage  int   `json:"stage"`
 	Stages int   `json:"stages"`
 	Phase  Phase `json:"phase"`

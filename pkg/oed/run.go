@@ -15,9 +15,14 @@ func Run(ctx context.Context, study *Study, opts Options) (*Result, error) {
 	}
 	result := &Result{Stages: []StageResult{}}
 	result.State, err = c.run(ctx, result)
+	return c.completed(result), err
+}
+
+// completed adds what concerns all stages to a result.
+func (c *campaign) completed(result *Result) *Result {
 	result.Reduced = (*ReductionInfo)(c.trainer.Reduced())
 	result.Cost, result.Warnings, result.Failures = c.cost(), c.warnings(), c.failures()
-	return result, err
+	return result
 }
 
 // run is the greedy sequential design of the paper's Algorithm 5.
@@ -33,31 +38,58 @@ func (c *campaign) run(ctx context.Context, result *Result) (state State, err er
 
 // advance plans the next stage, and takes in its measurements. The state is empty if the study goes on.
 func (c *campaign) advance(ctx context.Context, result *Result) (state State, err error) {
-	k := len(result.Stages)
-	stage := c.study.Stages[k]
-	c.enter(k + 1)
-	var p planned
-	if err := c.env.Do(ctx, planStep, func() error { return c.plan(ctx, &p) }, &p); err != nil {
+	if err := c.planNext(ctx, result); err != nil {
 		return Failed, err
 	}
-	result.Stages, result.Joint = append(result.Stages, *p.result), p.jointMap(stage)
-	done := &result.Stages[k]
-	done.Survey = surveyOf(stage, p.survey)
-	experiments := c.measured(p.result)
-	switch {
-	case experiments == nil && len(c.study.Stages) == 1:
-		return Done, nil
-	case experiments == nil:
-		return Waiting, nil
+	experiments := c.measured(&result.Stages[len(result.Stages)-1])
+	if experiments == nil {
+		return c.unmeasured(), nil
 	}
-	c.study.record(done, experiments)
-	if done.Posterior, err = c.update(ctx, experiments); err != nil {
+	if err := c.takeIn(ctx, result, experiments); err != nil {
 		return Failed, err
 	}
-	if k+1 == len(c.study.Stages) {
+	if len(result.Stages) == len(c.study.Stages) {
 		return Done, nil
 	}
 	return "", nil
+}
+
+// unmeasured returns the state of a study whose last plan has no measurements.
+func (c *campaign) unmeasured() State {
+	if len(c.study.Stages) == 1 {
+		return Done
+	}
+	return Waiting
+}
+
+// planNext adds the plan of the next stage to a result.
+func (c *campaign) planNext(ctx context.Context, result *Result) error {
+	k := len(result.Stages)
+	c.enter(k + 1)
+	var p planned
+	if err := c.env.Do(ctx, planStep, func() error { return c.plan(ctx, &p) }, &p); err != nil {
+		return err
+	}
+	stage := c.study.Stages[k]
+	result.Stages, result.Joint = append(result.Stages, *p.result), p.jointMap(stage)
+	result.Stages[k].Survey = surveyOf(stage, p.survey)
+	return nil
+}
+
+// drawnStages is the count of stages at each end of an open study that keep what figures need.
+const drawnStages = 100
+
+// takeIn adds the experiments of the last stage, and their posterior, to a result.
+func (c *campaign) takeIn(ctx context.Context, result *Result, experiments []Experiment) (err error) {
+	k := len(result.Stages) - 1
+	c.study.record(&result.Stages[k], experiments)
+	if c.study.Open && k >= 2*drawnStages {
+		old := &result.Stages[k-drawnStages]
+		old.Survey, old.Posterior = nil, new(*old.Posterior)
+		old.Posterior.Samples, old.Posterior.Predictions = nil, nil
+	}
+	result.Stages[k].Posterior, err = c.update(ctx, experiments)
+	return err
 }
 
 // measured returns the current stage's experiments: those handed in, or else those that its plan
@@ -92,13 +124,35 @@ func Evaluate(ctx context.Context, study *Study, designs [][]float64, opts Optio
 	if err != nil {
 		return nil, err
 	}
-	if designs, err = c.toEvaluate(designs); err != nil {
+	if designs, err = c.toEvaluate(designs, 0); err != nil {
 		return nil, err
 	}
 	if _, err := c.begin(ctx); err != nil {
 		return nil, err
 	}
-	c.enter(1)
+	return c.evaluateAt(ctx, 1, designs)
+}
+
+// EvaluateNext is Evaluate for the stage after those that are Measured.
+func EvaluateNext(ctx context.Context, study *Study, designs [][]float64, opts Options) (*Evaluation, error) {
+	next := *study
+	next.Truth, next.Open = nil, study.Open || len(study.Measured) >= max(len(study.Stages), 1)
+	c, err := newCampaign(&next, opts)
+	if err != nil {
+		return nil, err
+	}
+	if designs, err = c.toEvaluate(designs, min(len(study.Measured), len(c.study.Stages)-1)); err != nil {
+		return nil, err
+	}
+	if _, err := c.replay(ctx); err != nil {
+		return nil, err
+	}
+	c.env.Warnings.DropPlans()
+	return c.evaluateAt(ctx, len(study.Measured)+1, designs)
+}
+
+func (c *campaign) evaluateAt(ctx context.Context, stage int, designs [][]float64) (*Evaluation, error) {
+	c.enter(stage)
 	advice, err := c.engine.evaluate(ctx, designs)
 	if err != nil {
 		return nil, err

@@ -55,9 +55,9 @@ func (p *Problem) selectedNames(places []int) []string {
 	return convert(places, func(o int) string { return p.Observations[o].Name })
 }
 
-// toEvaluate checks the designs that Evaluate is given, and returns them as the method holds them.
-func (c *campaign) toEvaluate(designs [][]float64) ([][]float64, error) {
-	s, stage := c.study, c.study.Stages[0]
+// toEvaluate checks the designs that Evaluate is given for the stage at place k, and returns them as the method holds them.
+func (c *campaign) toEvaluate(designs [][]float64, k int) ([][]float64, error) {
+	s, stage := c.study, c.study.Stages[k]
 	if len(s.Design) == 0 && len(designs) == 0 {
 		designs = [][]float64{{}}
 	}

@@ -141,7 +141,8 @@ type Method struct {
 	// InnerSamples is the number of inner samples for each outer one.
 	InnerSamples int
 	// Precision is the half-width to aim at for a score's interval, in nats or as a share of A. The
-	// default is about 0.01, and a looser one is quicker.
+	// default is about 0.01, and a looser one is quicker. From 0.1, a study of one reading at a time, with no
+	// surrogate, solver or targets, is quick: particles alone hold its posterior.
 	Precision float64
 	// Subspace defaults to AutoSubspace.
 	Subspace SubspaceUse
@@ -160,6 +161,8 @@ type Study struct {
 	Targets []Target
 	// Stages defaults to one stage of one experiment; see Problem.Batch.
 	Stages []Stage
+	// Open repeats the last of Stages for as long as there are measurements. It does not go with a Truth.
+	Open bool
 	// Limits narrow the designs within the stages' ranges.
 	Limits Limits
 	// Select, if above 0, measures only so many of the observations, the same in each experiment of a stage.

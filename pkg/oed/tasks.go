@@ -43,6 +43,7 @@ var works = [...]work{
 	task.Linearise:      {op: OpSearch, search: Linearise, answer: plan.LinearisedScores},
 	task.Advise:         {op: OpSearch, search: Advise, answer: plan.Advice},
 	task.Scan:           {op: OpSearch, search: Scan, answer: plan.Scans},
+	task.Glance:         {op: OpSearch, search: Glance, answer: plan.Glances},
 	task.Blind:          {op: OpSearch, search: Blind, answer: plan.BlindDesigns},
 	task.Choose:         {op: OpSearch, search: Choose, answer: plan.Choices},
 	task.Swap:           {op: OpSearch, search: Swap, answer: plan.Swaps},

@@ -133,24 +133,35 @@ func (s *Study) validatePlan() error {
 			return fmt.Errorf("experiment %d: %w", i+1, err)
 		}
 	}
-	if len(s.Measured) > max(len(s.Stages), 1) {
+	if len(s.Measured) > max(len(s.Stages), 1) && !s.Open {
 		return fmt.Errorf("there are measurements for %d stages, more than the study has", len(s.Measured))
 	}
 	for k, experiments := range s.Measured {
-		if len(experiments) == 0 {
-			return fmt.Errorf("stage %d is measured, but has no experiment", k+1)
+		if err := s.validateMeasured(k, experiments); err != nil {
+			return err
 		}
-		for i, e := range experiments {
-			if err := s.ValidateExperiment(e); err != nil {
-				return fmt.Errorf("stage %d, experiment %d: %w", k+1, i+1, err)
-			}
-		}
+	}
+	if s.Open && s.Truth != nil {
+		return errors.New("a study with a truth needs a count of stages, and cannot leave them open")
 	}
 	if f := s.Failures; f != nil && (f.Retries < 0 || !(f.MaxFraction >= 0 && f.MaxFraction <= 1)) {
 		return errors.New("failures.retries must not be negative, and failures.max_fraction must lie between 0 and 1")
 	}
 	if s.Truth != nil && (len(s.Truth) != len(s.Parameters) || !dense.Finite(s.Truth)) {
 		return fmt.Errorf("the truth needs a finite value for each of the %d parameters", len(s.Parameters))
+	}
+	return nil
+}
+
+// validateMeasured checks the experiments of the stage at place k.
+func (p *Problem) validateMeasured(k int, experiments []Experiment) error {
+	if len(experiments) == 0 {
+		return fmt.Errorf("stage %d is measured, but has no experiment", k+1)
+	}
+	for i, e := range experiments {
+		if err := p.ValidateExperiment(e); err != nil {
+			return fmt.Errorf("stage %d, experiment %d: %w", k+1, i+1, err)
+		}
 	}
 	return nil
 }

@@ -73,20 +73,43 @@ func (s *Scalar) Scores(ctx context.Context, designs [][]float64) ([]float64, er
 	return scores, ctx.Err()
 }
 
+// scalarParts is the number of parts of the particles whose scores show the sampling error.
+const scalarParts = 8
+
+// Interval returns a design's score with its 95% interval, for particles in random order. The bias is that of
+// scalarScorer. The margin is doubled, since moves leave copies correlated and earlier weights have erred too.
+func (s *Scalar) Interval(design []float64) (b criterion.Bracket) {
+	n := s.samples.Z.Rows
+	s.each([][]float64{design}, func(_ int, predicted []float64) {
+		var parts []float64
+		for k := range scalarParts {
+			parts = append(parts, s.score(design, predicted, k*n/scalarParts, (k+1)*n/scalarParts))
+		}
+		b = s.bracket(design, predicted)
+		margin := 2*Margin(parts) + s.evaluator.Problem.Noise.CellError()*min(s.criterion.Stake(b.Value), math.Abs(s.criterion.Gain(b.Value)))
+		b.Lower, b.Upper = min(b.Lower, b.Upper)-margin, max(b.Lower, b.Upper)+margin
+	})
+	s.evaluator.Tally.Samples += int64(n)
+	return b
+}
+
+func (s *Scalar) bracket(design, predicted []float64) criterion.Bracket {
+	n := len(predicted)
+	all := s.score(design, predicted, 0, n)
+	bias := all - (s.score(design, predicted, 0, n/2)+s.score(design, predicted, n/2, n))/2
+	if math.IsNaN(bias) {
+		bias = 0
+	}
+	return criterion.Bracket{Value: all + bias/2, Lower: all, Upper: all + 2*bias}
+}
+
 // scalarScorer brackets each score by the half-sample jackknife. The bias falls at least as fast as the
 // particles grow, so the step from half of them to all bounds it, and twice that leaves room.
 func scalarScorer(e *evaluate.Evaluator, t task.Task, c criterion.Criterion, seed uint64) scorer {
 	z, w := posterior.DrawWeighted(e, t.Known, t.Score.Outer, seed)
 	s, designs, n := NewScalar(e, c, z, w), dense.ToRows(t.Designs), z.Rows
 	brackets := make([]criterion.Bracket, len(designs))
-	s.each(designs, func(i int, predicted []float64) {
-		all := s.score(designs[i], predicted, 0, n)
-		bias := all - (s.score(designs[i], predicted, 0, n/2)+s.score(designs[i], predicted, n/2, n))/2
-		if math.IsNaN(bias) {
-			bias = 0
-		}
-		brackets[i] = criterion.Bracket{Value: all + bias/2, Lower: all, Upper: all + 2*bias}
-	})
+	s.each(designs, func(i int, predicted []float64) { brackets[i] = s.bracket(designs[i], predicted) })
 	e.Tally.Samples += int64(n * len(designs))
 	return func(i int) (_, _ criterion.Bracket, _ []float64) { return brackets[i], brackets[i], nil }
 }

@@ -65,7 +65,11 @@ func (s *surveyDesigns) add(design []float64, allowed bool) {
 
 // newSurveyDesigns returns a full grid, or else a slice through a design along each free value, and
 // then random designs.
-func newSurveyDesigns(env run.Env, region *space.Region, through []float64) (s surveyDesigns) {
+func newSurveyDesigns(env run.Env, region *space.Region, through []float64) surveyDesigns {
+	return surveyDesignsOf(region, through, rand.New(rand.NewPCG(env.SeedOf(run.SurveyStream), 0)))
+}
+
+func surveyDesignsOf(region *space.Region, through []float64, rng *rand.Rand) (s surveyDesigns) {
 	slots := region.Stage.FreeSlots()
 	if slots == nil {
 		return s
@@ -80,7 +84,6 @@ func newSurveyDesigns(env run.Env, region *space.Region, through []float64) (s s
 			s.add(region.Placed(through, moved, shares))
 		}
 	}
-	rng := rand.New(rand.NewPCG(env.SeedOf(run.SurveyStream), 0))
 	for range randomDesigns {
 		if design, ok := region.Random(rng); ok {
 			s.add(design, true)

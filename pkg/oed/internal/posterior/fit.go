@@ -51,6 +51,8 @@ type Fit struct {
 	z, predicted, misfits dense.Matrix
 	// slack divides each χ² before it is judged, since a surrogate errs too.
 	slack float64
+	// tested counts the rows among which a false alarm could come.
+	tested int
 }
 
 const (
@@ -66,7 +68,10 @@ const (
 )
 
 func newFit(ctx context.Context, env run.Env, with task.StandIns, h History, s Sample) (*Fit, error) {
-	z := s.Resample(h.affordable(fitSize, leastFit, fitWork))
+	return fitOn(ctx, env, with, h, s.Resample(h.affordable(fitSize, leastFit, fitWork)))
+}
+
+func fitOn(ctx context.Context, env run.Env, with task.StandIns, h History, z dense.Matrix) (*Fit, error) {
 	predicted, err := env.Farm.Do(ctx, newTarget(env, with, h).task(task.Predictions, nil, z), evaluate.OnePoint)
 	if err != nil {
 		return nil, err
@@ -78,10 +83,10 @@ func newFit(ctx context.Context, env run.Env, with task.StandIns, h History, s S
 
 // FitOf returns the fit of equally weighted samples whose predictions are known.
 func FitOf(env run.Env, h History, z, predicted dense.Matrix) *Fit {
-	return &Fit{env: env, history: h, z: z, predicted: predicted, misfits: misfits(env.Problem, h.Given, predicted), slack: 1}
+	return &Fit{env: env, history: h, z: z, predicted: predicted, misfits: misfits(env.Problem, h.Given, predicted), slack: 1, tested: h.Given.Rows}
 }
 
-func (f *Fit) level() float64 { return min(surprising, falseAlarms/float64(f.misfits.Rows)) }
+func (f *Fit) level() float64 { return min(surprising, falseAlarms/float64(f.tested)) }
 
 // tail returns the probability of a χ² as large at row j.
 func (f *Fit) tail(j int, chi2 float64) float64 {

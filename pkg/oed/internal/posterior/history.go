@@ -32,7 +32,9 @@ func (h History) With(rows dense.Matrix) History {
 
 // Without returns the history in which just the listed rows are set aside.
 func (h History) Without(aside []int) History {
-	h.Rows, h.aside = dense.Stack(h.Given), aside
+	if h.Rows, h.aside = h.Given, aside; len(aside) > 0 {
+		h.Rows = dense.Stack(h.Given)
+	}
 	for _, j := range aside {
 		for k := h.settings; k < h.Rows.Cols; k++ {
 			dense.Row(h.Rows, j)[k] = math.NaN()
@@ -59,6 +61,11 @@ func (h History) Place(j int) (stage, row int) {
 
 // Fresh counts the experiments of the last stage.
 func (h History) Fresh() int { return h.perStage[len(h.perStage)-1] }
+
+// lastStage returns the history of those alone.
+func (h History) lastStage() History {
+	return History{settings: h.settings}.With(dense.Rows(h.Given, h.Given.Rows-h.Fresh(), h.Given.Rows))
+}
 
 // rowName names row j as the user knows it.
 func (h History) rowName(p *evaluate.Problem, j int) string {

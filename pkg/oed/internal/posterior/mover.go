@@ -17,13 +17,13 @@ import (
 type mover struct {
 	smc.Sampler
 	env run.Env
-	// factor multiplies the usual count of particles.
-	factor int
+	// size is the usual count of particles, and factor multiplies it.
+	size, factor int
 }
 
 // newMover returns the mover for one of a stage's passes over the data.
 func newMover(env run.Env, with task.StandIns, pass uint64) mover {
-	return mover{env: env, factor: 1, Sampler: smc.Sampler{
+	return mover{env: env, size: CloudSize, factor: 1, Sampler: smc.Sampler{
 		StandIns: with, Seed: qmc.Seed(env.SeedOf(run.ParticleStream), pass),
 		Step: func(beta float64) { env.Report(run.Event{Phase: run.Updating, Beta: beta}) },
 		Do: func(ctx context.Context, t task.Task) (dense.Matrix, error) {
@@ -54,7 +54,7 @@ func (m mover) advance(ctx context.Context, c smc.Cloud, h History, fresh int) (
 }
 
 func (m mover) fromPrior(ctx context.Context, h History) (smc.Cloud, error) {
-	n := m.factor * h.affordable(CloudSize, leastCloud, cloudWork)
+	n := m.factor * h.affordable(m.size, leastCloud, cloudWork)
 	dim := m.env.Problem.Prior.Dim()
 	first, err := m.advance(ctx, smc.FromPrior(n, dim, m.Seed), h, h.Rows.Rows)
 	more := m.searchers(h)

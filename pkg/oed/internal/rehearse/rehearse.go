@@ -58,6 +58,9 @@ func Rehearse(ctx context.Context, env run.Env, criterion string, known posterio
 		}
 	}
 	base.Kind, base.Score.Outer = task.Rehearse, env.Method.Scaled(posterior.CloudSize, posterior.CloudSize/2)
+	if env.Quick() {
+		base.Score.Estimator, base.Score.Outer = task.Quick, posterior.FilterSize
+	}
 	r := &Rehearsal{Truths: env.Problem.Prior.Parameters(truths)}
 	for first := 0; first < len(rows); first += runsPerStep {
 		env.Report(run.Event{Phase: run.Rehearsing, Run: first, Runs: len(rows)})

@@ -67,6 +67,8 @@ type campaign struct {
 	truth  dense.Matrix
 	rng    *rand.Rand
 	cloud  smc.Cloud
+	// filter is set in an adaptive run of a quick study. The cloud is then drawn from it.
+	filter *smc.Weighted
 	// fixed holds the rows of the fixed choices that are still to come.
 	fixed []float64
 	// given counts the experiments before the first stage.
@@ -92,6 +94,9 @@ func Runs(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 	if z := t.Known.Particles; z.Rows > 0 {
 		c.cloud.Z = dense.Pick(z, c.rng.Perm(z.Rows)[:min(z.Rows, t.Score.Outer)])
 		c.cloud.LogLikelihood, _ = e.Record(t.Known.History).LogLikelihoods(c.cloud.Z, 0)
+	}
+	if t.Score.Estimator == task.Quick && c.policy == Adaptive {
+		c.filter = new(smc.Unweighted(c.cloud))
 	}
 	if p.Partial {
 		c.targets = newTargetPrior(e, c.cloud.Z)
@@ -128,6 +133,12 @@ func (c *campaign) choose() (choice task.Choice, err error) {
 		size := t.Stage.Size()
 		choice, c.fixed = task.ChoiceIn(c.fixed[:size+toSelect], size), c.fixed[size+toSelect:]
 	default:
+		if c.filter != nil {
+			w, _, _ := c.filter.Weights()
+			if choice.Design, err = plan.Glanced(c.evaluator, t, c.filter.Cloud.Z, w, c.rng.Uint64()); choice.Design != nil || err != nil {
+				return choice, err
+			}
+		}
 		t.Known.Prior = nil
 		return plan.Quick(c.evaluator, t, c.cloud.Z, c.rng)
 	}
@@ -157,11 +168,31 @@ func (c *campaign) stage() (bool, error) {
 	data = e.Problem.Noise.Keeping(choice.Selected, e.Problem.Noise.DataFromScale(data))
 	history := &c.task.Known.History
 	*history = dense.Stack(*history, dense.Beside(dense.View(n, len(design)/n, design), dense.View(n, len(data)/n, data)))
-	c.cloud, err = smc.InProcess(e, c.rng.Uint64()).Advance(e.Context(), c.cloud, *history, n)
+	err = c.condition(n)
 	if errors.Is(err, smc.ErrNoMass) || errors.Is(err, smc.ErrStale) {
 		return false, nil
 	}
 	return err == nil, err
+}
+
+// condition takes in the last experiments of the history.
+func (c *campaign) condition(fresh int) (err error) {
+	sampler, ctx, history := smc.InProcess(c.evaluator, c.rng.Uint64()), c.evaluator.Context(), c.task.Known.History
+	if c.filter == nil {
+		c.cloud, err = sampler.Advance(ctx, c.cloud, history, fresh)
+		return err
+	}
+	if *c.filter, err = sampler.Reweigh(ctx, *c.filter, dense.Rows(history, history.Rows-fresh, history.Rows)); err != nil {
+		return err
+	}
+	if _, _, ess := c.filter.Weights(); !c.filter.Depleted(ess) {
+		c.cloud = c.filter.Resampled()
+		return nil
+	}
+	sampler.Kept = smc.PendingShare
+	c.cloud, err = sampler.Advance(ctx, c.filter.Cloud, history, c.filter.Pending)
+	*c.filter = smc.Unweighted(c.cloud)
+	return err
 }
 
 // describe writes a row of Run.Stages. The gain is the divergence from the first stage's prior.

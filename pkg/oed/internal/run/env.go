@@ -14,7 +14,7 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed/internal/space"
 )
 
-// A Study is a problem and the plan for experimenting on it. It never changes.
+// A Study is a problem and the plan for experimenting on it. It never changes, but an open one gains stages.
 type Study struct {
 	Problem *evaluate.Problem
 	Stages  []space.Stage
@@ -37,16 +37,17 @@ type Env struct {
 
 	// Stage counts from 1, and is 0 for the experiments made before the first.
 	Stage int
-	// given is a digest of the measurements so far.
-	given string
+	// given is a digest of the measurements so far, which digest has taken in.
+	given  string
+	digest historyDigest
 	// selected is what Only was given.
 	selected []int
 }
 
 // At returns the environment at a stage, after the experiments in the history.
 func (e Env) At(stage int, history dense.Matrix) Env {
-	e.Stage = stage
-	e.given = fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, history.Data)))
+	e.Stage, e.digest = stage, e.digest.extended(history.Data)
+	e.given = e.digest.String()
 	return e
 }
 

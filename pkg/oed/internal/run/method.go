@@ -1,6 +1,12 @@
 package run
 
-import "github.com/sonde-oed/sonde/pkg/oed/internal/task"
+import (
+	"slices"
+
+	"github.com/sonde-oed/sonde/pkg/forward"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/space"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
+)
 
 // Method holds the user's settings, as oed.Method describes them.
 type Method struct {
@@ -46,3 +52,17 @@ const trainlessPrecision = 0.05
 
 // Hurried reports whether the user's precision is too loose for trains to pay.
 func (m Method) Hurried() bool { return m.Precision >= trainlessPrecision }
+
+// QuickPrecision is that from which a study of single readings runs on a filter.
+const QuickPrecision = 0.1
+
+// Quick reports whether the study's settings and stages let a posterior.Filter serve it. The error of a solver
+// would have to be watched at each stage, which takes longer than all the rest.
+func (s *Study) Quick() bool {
+	m, p := s.Method, s.Problem
+	_, refines := p.Model.(forward.Refiner)
+	_, reduces := p.Model.(forward.Reducer)
+	return m.Precision >= QuickPrecision && m.Estimator == task.Refined && !m.UseSurrogate && !m.TunesMaps() && !m.NoPrecondition &&
+		m.Samples == 0 && m.InnerSamples == 0 && !refines && !reduces && p.Select == 0 && p.Targets == nil &&
+		!slices.ContainsFunc(s.Stages, func(stage space.Stage) bool { return !p.Scalar(stage) })
+}

@@ -80,6 +80,8 @@ type Sampler struct {
 	// Guarded gives up with ErrAstray once the data have dragged the particles where the prior all but
 	// rules them out.
 	Guarded bool
+	// Kept, if above 0, is the share of the effective sample size that a step keeps.
+	Kept float64
 	// Step, if set, is told of each β.
 	Step func(beta float64)
 }
@@ -109,7 +111,7 @@ const (
 	// Many experiments come in by blocks, each blockGrowth times all before it, from firstBlock on. Most
 	// steps then see few of them, and the time is linear in their number.
 	firstBlock, blockGrowth = 64, 3
-	// keptShare is the share of the effective sample size that a step keeps.
+	// keptShare is the share of the effective sample size that a step keeps by default.
 	keptShare = 0.5
 	// A change of the model is followed if it moves a log likelihood by more than negligibleDrift, and
 	// leaves leastShare of the sample.
@@ -168,7 +170,7 @@ func (s Sampler) temper(ctx context.Context, c Cloud, base task.Task) (Cloud, er
 		logFresh := dense.Column(state, dim+freshColumn)
 		rise := 1 - beta
 		if step < maxSteps {
-			rise = nextRise(logFresh, rise)
+			rise = nextRise(logFresh, rise, cmp.Or(s.Kept, keptShare))
 		}
 		w, logMean, ess := dense.Weights(floats.ScaleTo(logFresh, rise, logFresh))
 		if ess == 0 {
@@ -205,8 +207,8 @@ func astray(z dense.Matrix) bool {
 // The rise of β is bisected so many times in its logarithm, from leastRise of what is left: to about 3%.
 const riseBisections, leastRise = 13, 1e-100
 
-// nextRise returns the rise of β, up to most, that keeps keptShare of the particles that are possible.
-func nextRise(logLikelihood []float64, most float64) float64 {
+// nextRise returns the rise of β, up to most, that keeps a share of the particles that are possible.
+func nextRise(logLikelihood []float64, most, share float64) float64 {
 	top, w := floats.Max(logLikelihood), make([]float64, len(logLikelihood))
 	keeps := func(rise float64) bool {
 		possible := 0.0
@@ -218,7 +220,7 @@ func nextRise(logLikelihood []float64, most float64) float64 {
 		}
 		kernel.Exp(w, w)
 		sum := floats.Sum(w)
-		return sum*sum >= keptShare*possible*kernel.Dot(w, w)
+		return sum*sum >= share*possible*kernel.Dot(w, w)
 	}
 	if math.IsInf(top, -1) || keeps(most) {
 		return most

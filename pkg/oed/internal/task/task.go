@@ -36,6 +36,7 @@ const (
 	Linearise
 	Advise
 	Scan
+	Glance
 	Blind
 	Choose
 	Swap
@@ -85,7 +86,7 @@ type Known struct {
 	// Plain says that a joint map holds the parameters in the study's standard normal coordinates,
 	// and not in the reference coordinates of Prior.
 	Plain bool
-	// Particles holds equally weighted samples of the posterior, for the tasks that need some.
+	// Particles holds samples of the posterior, for the tasks that need some. They are equally weighted, but for Glance.
 	Particles dense.Matrix
 }
 
@@ -114,6 +115,8 @@ const (
 	Nested  Estimator = "nested"
 	// Scalar takes the place of Refined for one observation. Users cannot name it.
 	Scalar Estimator = "scalar"
+	// Quick is Scalar on the particles of a filter. Users cannot name it either.
+	Quick Estimator = "quick"
 )
 
 // Scoring says what one row of a Score task estimates.
