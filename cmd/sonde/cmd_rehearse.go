@@ -16,9 +16,6 @@ import (
 	"github.com/sonde-oed/sonde/internal/store"
 )
 
-// Two runs are the fewest that give an interval.
-const leastRuns, mostRuns = 2, 100_000
-
 func newRehearseCommand() *cobra.Command {
 	var (
 		opts jobOptions
@@ -32,15 +29,15 @@ func newRehearseCommand() *cobra.Command {
 		Args: oneJobFile,
 		RunE: action(func(cmd *cobra.Command, args []string) error { return runRehearse(cmd, opts, args[0], runs) }),
 	}
-	cmd.Flags().IntVar(&runs, "runs", 100, "simulate `N` campaigns, each with a truth of its own")
+	cmd.Flags().IntVar(&runs, "runs", jobs.DefaultRuns, "simulate `N` campaigns, each with a truth of its own")
 	opts.addFlags(cmd.Flags(), "the job's folder `DIR`, where a real campaign is left as it is (default NAME.out)")
 	opts.addReuseFlag(cmd.Flags())
 	return cmd
 }
 
 func checkRuns(flag string, runs int) error {
-	if runs < leastRuns || runs > mostRuns {
-		return badFlag("--%s is %d; the number of runs must lie between %d and %d", flag, runs, leastRuns, mostRuns)
+	if runs < jobs.LeastRuns || runs > jobs.MostRuns {
+		return badFlag("--%s is %d; the number of runs must lie between %d and %d", flag, runs, jobs.LeastRuns, jobs.MostRuns)
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -54,10 +55,14 @@ func exitStatus(cmd *cobra.Command, err error, signalled bool) (status int, mess
 		return exitBadInput, err.Error() + "; choose another folder with --out"
 	case errors.Is(err, queue.ErrNoToken):
 		return exitBadInput, err.Error() + "; put one in " + link.TokenVariable + " or in a file named by --token-file"
-	case errors.As(err, new(flagError)), errors.As(err, new(*jobfile.Error)), errors.Is(err, store.ErrRefused),
-		errors.Is(err, oed.ErrInput), errors.Is(err, queue.ErrListen), errors.Is(err, queue.ErrRejected),
-		errors.Is(err, queue.ErrNoJob), errors.Is(err, queue.ErrStore):
+	case isBadInput(err):
 		return exitBadInput, err.Error()
 	}
 	return exitFailed, err.Error()
+}
+
+func isBadInput(err error) bool {
+	return errors.As(err, new(flagError)) || errors.As(err, new(*jobfile.Error)) || slices.ContainsFunc(
+		[]error{store.ErrRefused, oed.ErrInput, queue.ErrListen, queue.ErrRejected, queue.ErrNoJob, queue.ErrStore},
+		func(target error) bool { return errors.Is(err, target) })
 }

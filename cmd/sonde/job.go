@@ -190,7 +190,9 @@ func noteRetuned(given, retuned *jobfile.Job, log func(string)) {
 	if !reflect.DeepEqual(a.Method, b.Method) || !reflect.DeepEqual(a.Failures, b.Failures) {
 		log("using the method and failures settings that sonde retry gave this job")
 	}
-	if len(b.Stages) > len(a.Stages) {
+	if b.Open && !a.Open {
+		log("this job's stages have been left open")
+	} else if len(b.Stages) > len(a.Stages) {
 		log(fmt.Sprintf("using the %d stages that this job was given", len(b.Stages)))
 	}
 }

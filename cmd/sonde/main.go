@@ -50,7 +50,7 @@ func newRootCommand() *cobra.Command {
 	root.SetVersionTemplate(thisBuild().String() + "\n")
 	root.AddCommand(newInitCommand(), newCheckCommand(), newSchemaCommand(), newVersionCommand(),
 		newRunCommand(), newRehearseCommand(), newObserveCommand(), newAmendCommand(), newReportCommand(),
-		newPosteriorCommand(), newEvalCommand(), newSolveCommand(), newStatusCommand(), newRetryCommand(),
+		newPosteriorCommand(), newEvalCommand(), newSolveCommand(), newStatusCommand(), newRetryCommand(), newPipeCommand(),
 		newServeCommand(), newWorkerCommand(), newSubmitCommand(), newListCommand(), newLogsCommand(), newCancelCommand(), newFetchCommand(), newRemoveCommand())
 	addCompletions(root)
 	addSuggestions(root)

@@ -18,13 +18,20 @@ const formatVersion = 1
 // writing out the defaults of the top-level keys give the same bytes.
 func (j *Job) Canonical() []byte { return bytes.Clone(j.canonical) }
 
-// sections returns the top-level keys of the canonical form.
-func (j *Job) sections() map[string]json.RawMessage {
+// JSON returns the job file within the canonical form.
+func (j *Job) JSON() json.RawMessage {
 	var stored struct {
-		Job map[string]json.RawMessage `json:"job"`
+		Job json.RawMessage `json:"job"`
 	}
 	_ = json.Unmarshal(j.canonical, &stored) // encode wrote it
 	return stored.Job
+}
+
+// sections returns the top-level keys of the canonical form.
+func (j *Job) sections() map[string]json.RawMessage {
+	var sections map[string]json.RawMessage
+	_ = json.Unmarshal(j.JSON(), &sections) // encode wrote it
+	return sections
 }
 
 // SameModel reports whether two jobs say the same of their model, and of the constants and terms that
@@ -41,7 +48,7 @@ func encode(root *node) []byte {
 // Decode rebuilds a job from its Canonical bytes, checking it as Load does. It
 // reads no file. Any error is an *Error.
 func Decode(canonical []byte) (*Job, error) {
-	from := origin{file: "stored job"}
+	from := storedJob
 	var stored struct {
 		Version int             `json:"version"`
 		Job     json.RawMessage `json:"job"`

@@ -28,43 +28,48 @@ func tooManyValues(rows, columns int) string {
 // of maps from name to value.
 func (b *builder) readData() {
 	f := b.root.get("data")
-	measured := b.study.DataNames()
-	columns := slices.Concat(b.design.all, measured)
 	if f.kind == textKind && b.path != "" {
 		b.inlineCSV(f, &b.study.Problem)
 	}
-	if !f.given() || f.failed() {
-		return
+	if f.given() && !f.failed() {
+		b.study.Data = readRows(f, &b.study.Problem)
 	}
+}
+
+// readRows reads a list of maps from name to value.
+func readRows(f field, p *oed.Problem) (experiments []oed.Experiment) {
+	design, measured := p.DesignNames(), p.DataNames()
+	columns := slices.Concat(design, measured)
 	if problem := tooManyValues(len(f.children), len(columns)); problem != "" {
 		f.fail(problem, "use fewer")
-		return
+		return nil
 	}
-	example := fmt.Sprintf("{%s: 0.5}", b.observations.all[0])
-	if len(b.design.all) > 0 {
-		example = fmt.Sprintf("{%s: 1, %s: 0.5}", b.design.all[0], b.observations.all[0])
+	example := fmt.Sprintf("{%s: 0.5}", measured[0])
+	if len(design) > 0 {
+		example = fmt.Sprintf("{%s: 1, %s: 0.5}", design[0], measured[0])
 	}
 	for _, row := range f.list("["+example+"]", 1, maxExperiments) {
 		row.object(example, columns...)
 		var e oed.Experiment
-		for _, name := range b.design.all {
+		for _, name := range design {
 			e.Design = append(e.Design, row.get(name).number())
 		}
 		for _, name := range measured {
 			x := math.NaN()
 			if cell := row.get(name); cell.given() {
-				x = cell.reading(name, &b.study.Problem)
+				x = cell.reading(name, p)
 			}
 			e.Data = append(e.Data, x)
 		}
-		if err := b.study.ValidateExperiment(e); err != nil {
+		if err := p.ValidateExperiment(e); err != nil {
 			row.fail(err.Error(), "")
 		}
 		if row.failed() {
-			return
+			return nil
 		}
-		b.study.Data = append(b.study.Data, e)
+		experiments = append(experiments, e)
 	}
+	return experiments
 }
 
 // inlineCSV replaces the path in f with the rows of that file, which has a column for each design

@@ -44,6 +44,11 @@ func Load(path string, sets []string) (*Job, error) {
 	if err != nil {
 		return nil, &Error{File: path, Problem: "cannot read the job file: " + err.Error(), Cure: "give the path of a YAML or JSON job file"}
 	}
+	return Read(path, content, sets)
+}
+
+// Read is Load for the content of a file, which need not be there.
+func Read(path string, content []byte, sets []string) (*Job, error) {
 	job, failure := load(path, content, sets)
 	if failure == nil {
 		return job, nil

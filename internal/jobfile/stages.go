@@ -3,6 +3,7 @@ package jobfile
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -12,6 +13,9 @@ const (
 	maxBatch  = 100
 )
 
+// OpenStages is the value of stages in a job that has as many as are measured.
+const OpenStages = "open"
+
 func (b *builder) readStages() {
 	batch, stages := b.root.get("batch"), b.root.get("stages").or("1")
 	example := "[{}]"
@@ -20,6 +24,13 @@ func (b *builder) readStages() {
 	}
 	if stages.kind == textKind {
 		stage := b.study.Batch(batch.or("1").integer(1, maxBatch))
+		if b.study.Open = strings.EqualFold(stages.text, OpenStages); b.study.Open {
+			b.study.Stages, stages.text = []oed.Stage{stage}, OpenStages
+			if truth := b.root.get("truth"); truth.given() {
+				stages.fail("is open, so truth would simulate them without end", "give a count")
+			}
+			return
+		}
 		b.study.Stages = slices.Repeat([]oed.Stage{stage}, stages.integer(1, maxStages))
 		return
 	}

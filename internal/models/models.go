@@ -20,13 +20,13 @@ import (
 // jobs that hold their whole model. It must not change once it is in use.
 type Set struct {
 	listed map[string]*jobfile.Outside // by routing key
-	linked map[string]forward.Model    // by name
+	linked map[string]Maker            // by name
 	own    *jobfile.Outside
 }
 
 // New returns the models in a models file, if one is named, and those in Go.
 func New(file string, linked map[string]forward.Model) (*Set, error) {
-	s := &Set{listed: map[string]*jobfile.Outside{}, linked: map[string]forward.Model{}}
+	s := &Set{listed: map[string]*jobfile.Outside{}}
 	if file != "" {
 		if err := s.list(file); err != nil {
 			return nil, err
@@ -34,16 +34,31 @@ func New(file string, linked map[string]forward.Model) (*Set, error) {
 	}
 	for name, model := range linked {
 		switch {
-		case !jobfile.IsOfferName(name):
-			return nil, fmt.Errorf("a model cannot be called %q; %s", name, jobfile.OfferNameRule)
 		case model == nil:
 			return nil, fmt.Errorf("the model %q is nil", name)
 		case s.listed[name] != nil:
 			return nil, fmt.Errorf("%s lists a model %q too; rename one", file, name)
 		}
-		s.linked[name] = unclosable(model)
+		if err := s.Provide(name, func(*oed.Problem) forward.Model { return unclosable(model) }); err != nil {
+			return nil, err
+		}
 	}
 	return s, nil
+}
+
+// A Maker returns a model for a problem, which has only the parameters that the model takes.
+type Maker func(*oed.Problem) forward.Model
+
+// Provide adds a model in Go under a name.
+func (s *Set) Provide(name string, maker Maker) error {
+	if !jobfile.IsOfferName(name) {
+		return fmt.Errorf("a model cannot be called %q; %s", name, jobfile.OfferNameRule)
+	}
+	if s.linked == nil {
+		s.linked = map[string]Maker{}
+	}
+	s.linked[name] = maker
+	return nil
 }
 
 // maxListed keeps the routes of a worker, two for each entry, within the queue's limit.
@@ -126,7 +141,7 @@ func (s *Set) Load(source []byte, local bool) (*oed.Study, error) {
 	case likeOwn && local:
 		study.Model = s.own.Model(job.ModelProblem())
 	case s.linked[key] != nil:
-		study.Model = s.linked[key]
+		study.Model = s.linked[key](job.ModelProblem())
 	case s.listed[key] != nil:
 		o := *s.listed[key]
 		if asked.Timeout > 0 && (o.Timeout == 0 || asked.Timeout < o.Timeout) {

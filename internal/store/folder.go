@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -89,7 +90,7 @@ func (f *Folder) take() error {
 	case !locked:
 		return refusal(f.dir + " is in use by another process; wait for it to end, or stop it")
 	}
-	if err := f.removeTemps(); err != nil {
+	if err := cmp.Or(f.removeTemps(), f.recoverLog()); err != nil {
 		return errors.Join(err, f.Close())
 	}
 	return nil
@@ -159,21 +160,37 @@ func (f *Folder) Read(ctx context.Context, name string) ([]byte, error) {
 
 // Write implements Record.
 func (f *Folder) Write(ctx context.Context, name string, data []byte) error {
-	if _, err := f.Read(ctx, name); errors.Is(err, ErrVersion) {
+	if err := checkVersion(ctx, f, name); err != nil {
 		return err
 	}
 	return f.Export(ctx, name, Seal(data))
 }
 
+// checkVersion fails if a later release wrote the file.
+func checkVersion(ctx context.Context, r Record, name string) error {
+	if _, err := r.Read(ctx, name); errors.Is(err, ErrVersion) {
+		return err
+	}
+	return nil
+}
+
 // Export implements Record.
 func (f *Folder) Export(_ context.Context, name string, data []byte) error {
+	if err := f.replace(name, data); err != nil {
+		return err
+	}
+	if err := syncDir(f.dir); err != nil {
+		return writeError(f.Path(name), err)
+	}
+	return nil
+}
+
+// replace writes a file whole or not at all. Its name is durable once the folder is synced.
+func (f *Folder) replace(name string, data []byte) error {
 	temp := f.Path(tempPrefix + rand.Text())
 	err := writeSynced(temp, data)
 	if err == nil {
 		err = os.Rename(temp, f.Path(name))
-	}
-	if err == nil {
-		err = syncDir(f.dir)
 	}
 	if err != nil {
 		_ = os.Remove(temp) // the next Open removes it otherwise
@@ -187,7 +204,7 @@ func (f *Folder) List(_ context.Context, prefix string) ([]string, error) {
 	entries, err := os.ReadDir(f.dir)
 	var names []string
 	for _, e := range entries {
-		if name := e.Name(); strings.HasPrefix(name, prefix) && name != lockFile && !strings.HasPrefix(name, tempPrefix) {
+		if name := e.Name(); strings.HasPrefix(name, prefix) && name != lockFile && name != logFile && !strings.HasPrefix(name, tempPrefix) {
 			names = append(names, name)
 		}
 	}

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"os"
 
 	"github.com/gofrs/flock"
@@ -16,7 +17,9 @@ func Peek(dir string) (r Record, inUse bool, err error) {
 	f := &Folder{dir: dir}
 	lock := flock.New(f.Path(lockFile), flock.SetFlag(os.O_RDONLY))
 	free, err := lock.TryRLock() // fails where no process has ever made the file
-	return ReadOnly(f), err == nil && !free, lock.Unlock()
+	inUse = err == nil && !free
+	logged, err := f.readLog()
+	return ReadOnly(&overlay{under: f, files: logged}), inUse, errors.Join(err, lock.Unlock())
 }
 
 // ReadOnly returns a view of a record whose writes fail with ErrReadOnly.

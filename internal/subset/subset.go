@@ -12,11 +12,12 @@ import (
 )
 
 // New returns a model that hands inner the parameters at the given places. It keeps the abilities of
-// the built-in and the outside models: to sweep, to batch if cheap, to reduce if sweeping, to differentiate and to close.
+// the built-in and the outside models: to sweep, to batch if cheap or not sweeping, to reduce if sweeping, to differentiate and to close.
 func New(inner forward.Model, places []int) forward.Model {
 	m := model{inner, places}
 	_, sweeps := inner.(forward.Sweeper)
 	_, isCheap := inner.(forward.Cheap)
+	_, batches := inner.(forward.Batcher)
 	full, reduces := inner.(forward.Reducer)
 	switch {
 	case sweeps && reduces:
@@ -27,6 +28,8 @@ func New(inner forward.Model, places []int) forward.Model {
 		return sweeper{m}
 	case isCheap:
 		return cheapModel{m, cheap{m}}
+	case batches:
+		return batcher{m}
 	}
 	return m
 }
@@ -119,6 +122,12 @@ func (c cheap) Batch(ctx context.Context, designs, params, out *mat.Dense) {
 	if batcher, ok := c.of.inner.(forward.Batcher); ok {
 		batcher.Batch(ctx, designs, Columns(params, c.of.places), out)
 	}
+}
+
+type batcher struct{ model }
+
+func (m batcher) Batch(ctx context.Context, designs, params, out *mat.Dense) {
+	cheap{m.model}.Batch(ctx, designs, params, out)
 }
 
 type cheapModel struct {

@@ -31,6 +31,8 @@ func Describe(e oed.Event, a coordinator.Activity) string {
 	line := fmt.Sprintf("%s: %s", e.Phase, strings.Join(facts, ", "))
 	if e.Stages > 1 {
 		return fmt.Sprintf("stage %d/%d, %s", e.Stage, e.Stages, line)
+	} else if e.Stage > 1 {
+		return fmt.Sprintf("stage %d, %s", e.Stage, line)
 	}
 	return line
 }

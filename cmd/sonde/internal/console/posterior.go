@@ -35,7 +35,11 @@ func Inference(in *oed.Inference) string {
 	writeProbabilities(&b, "", &p)
 	fmt.Fprintf(&b, "Divergence from the prior: %.4g nats\n", p.KL)
 	writeFit(&b, &p, nil, nil)
-	fmt.Fprintf(&b, "Map: Hellinger distance %.2g, effective sample size %.0f%%\n", p.Hellinger, 100*p.ESS)
+	if p.Particles > 0 {
+		fmt.Fprintf(&b, "Particles: %d, effective sample size %.0f%%\n", p.Particles, 100*p.ESS)
+	} else {
+		fmt.Fprintf(&b, "Map: Hellinger distance %.2g, effective sample size %.0f%%\n", p.Hellinger, 100*p.ESS)
+	}
 	if in.Acceptance != nil {
 		fmt.Fprintf(&b, "Metropolis sampler: accepted %.0f%% of its proposals\n", *in.Acceptance*100)
 	}

@@ -23,6 +23,7 @@ func (c *Coordinator) Check(ctx context.Context, job Job, limit time.Duration) (
 		return nil, err
 	}
 	defer farm.Close()
+	defer c.watch(farm)()
 	farm.LimitOutages(trialPatience)
 	trial, err := oed.Check(ctx, job.Study, oed.Options{Executor: farm, Progress: c.Progress, TrialTime: limit})
 	if err != nil {

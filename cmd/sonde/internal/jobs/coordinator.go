@@ -28,7 +28,8 @@ type Job struct{ coordinator.Job }
 // Stored returns what the record and the workers know of the job.
 func (j Job) Stored() store.Job { return store.Job{Source: j.Source, Seed: j.Study.Seed} }
 
-// A Coordinator runs jobs on a queue, any number at once. Its first four fields must be set.
+// A Coordinator runs jobs on a queue, any number at once. Its first four fields must be set, or Slots in
+// place of the first two.
 type Coordinator struct {
 	Queue   *queue.Conn
 	Metrics *metrics.Set
@@ -37,6 +38,8 @@ type Coordinator struct {
 	// Log hears why a job is waiting, which measurements were taken, and what
 	// was repaired.
 	Log func(line string)
+	// Slots, if set, do all work in this process.
+	Slots *Slots
 	// Pulse, if set, follows the farm of a coordinator that runs one job.
 	Pulse *Pulse
 
@@ -52,80 +55,12 @@ func (c *Coordinator) conn() *broker.Conn {
 	return (*broker.Conn)(link.New(link.Parts{Queue: c.Queue, Metrics: c.Metrics, Log: c.Log}))
 }
 
-// open returns the farm for a job, which must be closed.
-func (c *Coordinator) open(ctx context.Context, job Job) (*coordinator.Farm, error) {
-	farm, err := coordinator.Open(ctx, c.conn(), job.Job)
-	if err == nil && c.Pulse != nil {
-		c.Pulse.watch(farm)
-	}
-	return farm, err
-}
-
 // A Result is what a job found.
 type Result struct {
 	Name string `json:"name"`
 	oed.Result
 	// Error says why the job failed.
 	Error string `json:"error,omitempty"`
-}
-
-// A studyCall is one of package oed's entry points, on a study.
-type studyCall[T any] struct {
-	do func(farm partExecutor, opts oed.Options) (*T, error)
-	// warnings returns the list of them in what do has found.
-	warnings func(found *T) *[]string
-}
-
-// farmed makes a call with the job's farm, and with its record if there is one. The prefix begins the
-// names of the checkpoints. They are written while the study goes on, and are durable when it returns.
-// What it finds includes the warnings about an outside model.
-func farmed[T any](ctx context.Context, c *Coordinator, job Job, record store.Record, prefix string, call studyCall[T]) (found *T, err error) {
-	farm, err := c.open(ctx, job)
-	if err != nil {
-		return nil, err
-	}
-	defer farm.Close()
-	if c.Pulse != nil {
-		defer c.Pulse.watch(nil)
-	}
-	var (
-		solves              = newLedger(cmp.Or(record, store.Discard), c.Log)
-		parts  partExecutor = farm
-		guard  *modelGuard
-	)
-	if _, outside := job.Study.Model.(models.Remote); outside {
-		guard = &modelGuard{c: c, job: job, farm: farm, ledger: solves}
-		parts = guard
-		defer func() {
-			if found != nil {
-				warnings := call.warnings(found)
-				*warnings = append(*warnings, guard.warnings()...)
-			}
-			err = guard.explain(ctx, err)
-		}()
-		if err := guard.open(ctx); err != nil {
-			return nil, err
-		}
-	}
-	for _, dir := range c.Reuse {
-		if err := c.reuse(ctx, dir, job, solves, guard); err != nil {
-			return nil, err
-		}
-	}
-	opts := oed.Options{Executor: newCachingExecutor(parts, solves, job.Study), Progress: c.Progress}
-	if opts.Reuse, err = solves.offer(ctx); err != nil {
-		return nil, err
-	}
-	if record == nil {
-		return call.do(parts, opts)
-	}
-	checkpoints := store.NewWriteBehind(record)
-	opts.Journal = newJournal(checkpoints, c.Log).under(prefix)
-	found, err = call.do(parts, opts)
-	if err = cmp.Or(err, checkpoints.Wait()); err == nil {
-		removeUnusedParts(ctx, record, c.Log)
-	}
-	return found, err
 }
 
 // Run plans the job's stages as far as the measurements in its record allow, going
@@ -142,19 +77,23 @@ func (c *Coordinator) Run(ctx context.Context, job Job, record store.Record) (*R
 		},
 		warnings: func(found *oed.Result) *[]string { return &found.Warnings },
 	})
-	if found == nil || err != nil && (ctx.Err() != nil || unusable(err) || isModelError(err)) {
+	if found == nil || err != nil && (ctx.Err() != nil || unusable(err) || IsModelError(err)) {
 		return nil, err
 	}
 	result := &Result{Name: job.Name, Result: *found}
 	if err != nil {
 		result.State, result.Error = oed.Failed, err.Error()
 	}
-	ctx = context.WithoutCancel(ctx)
+	return result, errors.Join(err, c.exportResult(context.WithoutCancel(ctx), record, &study.Problem, result))
+}
+
+// exportResult writes a result, its failures and its sheet.
+func (c *Coordinator) exportResult(ctx context.Context, record store.Record, p *oed.Problem, result *Result) error {
 	before, _ := readResult(ctx, record) // without it, a blank sheet follows the plan
-	return result, errors.Join(err, cmp.Or(
-		exportFailures(ctx, record, &study.Problem, found.Failures),
-		exportSheet(ctx, record, &study.Problem, result, before, c.Log),
-		Export(ctx, record, ResultFile, result)))
+	return cmp.Or(
+		exportFailures(ctx, record, p, result.Failures),
+		exportSheet(ctx, record, p, result, before, c.Log),
+		Export(ctx, record, ResultFile, result))
 }
 
 // An Evaluation holds the scores of given designs.
@@ -191,6 +130,7 @@ func (c *Coordinator) Solve(ctx context.Context, job Job, design, params []float
 		return nil, err
 	}
 	defer farm.Close()
+	defer c.watch(farm)()
 	farm.LimitOutages(trialPatience)
 	return oed.Solve(ctx, job.Study, design, params, oed.Options{Executor: farm})
 }

@@ -61,7 +61,7 @@ func (s *Service) work(ctx context.Context, id string, t jobEntry, writer *queue
 	}
 	lines := console.NewStoredProgress(lineWriter(log))
 	c := &Coordinator{Queue: s.Queue, Metrics: s.Metrics, Log: log, Place: id, Pulse: &jl.pulse, Progress: func(e oed.Event) {
-		t.Stage, t.Stages = e.Stage, max(t.Stages, e.Stages) // a retry may have added stages
+		t.Stage, t.Stages = e.Stage, max(t.Stages, e.Stages, e.Stage) // a retry may have added stages
 		lines.Event(e)
 		jl.pulse.Event(e)
 		gauges.Event(e)

@@ -9,6 +9,7 @@ import (
 	"github.com/sonde-oed/sonde/internal/jobfile"
 	"github.com/sonde-oed/sonde/internal/models"
 	"github.com/sonde-oed/sonde/internal/store"
+	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
 // retunedFile holds the job as the last retry changed it. The job's own file stays,
@@ -59,3 +60,21 @@ func decodeJob(stored store.Job) (*jobfile.Job, error) {
 }
 
 func quiet(string) {}
+
+// StoredSurrogate returns the surrogate that the job in a folder asks for, and whether there is such a job.
+func StoredSurrogate(ctx context.Context, dir string) (oed.SurrogateKind, bool) {
+	record, _, err := store.Peek(dir)
+	if err != nil {
+		return "", false
+	}
+	stored, err := store.ReadJob(ctx, record, quiet)
+	if err != nil {
+		return "", false
+	}
+	file, err := decodeJob(stored)
+	if err != nil {
+		return "", false
+	}
+	defer JobOf(file).Close()
+	return file.Study.Method.Surrogate, true
+}

@@ -36,6 +36,9 @@ func writeMeasured(ctx context.Context, record store.Record, p *oed.Problem, sta
 	return store.WriteTwin(ctx, record, measuredFile(stage), append(text, '\n'))
 }
 
+// maxOpenStages bounds what the name of a stray file can cost.
+const maxOpenStages = 1 << 22
+
 // readMeasured returns the measurements of each of the job's stages, and nil for
 // those that the record lacks.
 func (c *Coordinator) readMeasured(ctx context.Context, job Job, record store.Record) ([][]measurement, error) {
@@ -43,10 +46,20 @@ func (c *Coordinator) readMeasured(ctx context.Context, job Job, record store.Re
 	if err != nil {
 		return nil, err
 	}
-	measured := make([][]measurement, max(len(job.Study.Stages), 1))
+	stored, stages := map[int]bool{}, max(len(job.Study.Stages), 1)
+	for _, name := range names {
+		var stage int
+		if _, err := fmt.Sscanf(name, measuredPrefix+"%d.", &stage); err != nil || name != measuredFile(stage) && name != store.TwinOf(measuredFile(stage)) {
+			continue
+		}
+		if stored[stage] = true; job.Study.Open {
+			stages = max(stages, min(stage, maxOpenStages)+1)
+		}
+	}
+	measured := make([][]measurement, stages)
 	for k := range measured {
 		name := measuredFile(k + 1)
-		if !slices.Contains(names, name) && !slices.Contains(names, store.TwinOf(name)) {
+		if !stored[k+1] {
 			continue
 		}
 		text, err := store.ReadTwin(ctx, record, name, c.Log)

@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sonde-oed/sonde/cmd/sonde/internal/console/wording"
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
@@ -31,7 +30,8 @@ type modelError struct {
 func (e *modelError) Error() string      { return e.evidence + e.cure }
 func (*modelError) Is(target error) bool { return target == oed.ErrInput }
 
-func isModelError(err error) bool { return errors.As(err, new(*modelError)) }
+// IsModelError reports whether an error says that the model is not the one that a record rests on.
+func IsModelError(err error) bool { return errors.As(err, new(*modelError)) }
 
 // A mismatch is an output that does not agree with a witness, before its cause is known.
 type mismatch struct {
@@ -45,7 +45,7 @@ func (*mismatch) Error() string { return "the model has not repeated a solve" }
 
 // diagnose finds the cause of a mismatch. One worker solves the input both as a row and as its canary.
 // The files are those that are known to have been edited.
-func diagnose(ctx context.Context, farm *coordinator.Farm, p *oed.Problem, m *mismatch, files []string) error {
+func diagnose(ctx context.Context, farm farm, p *oed.Problem, m *mismatch, files []string) error {
 	farm.SetCanary(m.input)
 	resp, err := farm.Do(ctx, repeating(m.witness))
 	if err != nil {

@@ -11,7 +11,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/matrix"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -25,7 +24,7 @@ import (
 type modelGuard struct {
 	c      *Coordinator
 	job    Job
-	farm   *coordinator.Farm
+	farm   farm
 	ledger *ledger
 
 	mu sync.Mutex
@@ -119,7 +118,7 @@ func (g *modelGuard) admit(ctx context.Context, solves []solve) error {
 }
 
 // confirm repeats the record's witnesses, and then takes the files as they are for the model's.
-func (g *modelGuard) confirm(ctx context.Context, farm *coordinator.Farm, witnesses []witness, changed []string) error {
+func (g *modelGuard) confirm(ctx context.Context, farm farm, witnesses []witness, changed []string) error {
 	before := g.c.Files.Digests()
 	if err := repeat(ctx, farm, g.problem(), witnesses, changed); err != nil {
 		return err
@@ -234,7 +233,7 @@ func (g *modelGuard) inspect(ctx context.Context, req *oed.Request, from int, pa
 // anew: those that are running may have read their files before.
 func (g *modelGuard) recheck(ctx context.Context, changed []string) error {
 	g.rechecks++
-	farm, err := coordinator.Open(ctx, g.c.conn(), g.job.Job)
+	farm, err := g.c.open(ctx, g.job)
 	if err != nil {
 		return err
 	}

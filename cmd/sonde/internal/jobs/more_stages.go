@@ -60,6 +60,10 @@ func AddStages(ctx context.Context, record store.Record, file *jobfile.Job, log 
 	if err := record.Remove(ctx, ResultFile); err != nil { // it says that the job is done
 		return err
 	}
-	log(fmt.Sprintf("the job goes from %d to %d stages, and keeps its work", len(current.Study.Stages), len(longer.Study.Stages)))
+	stages := fmt.Sprint(len(longer.Study.Stages))
+	if longer.Study.Open {
+		stages = jobfile.OpenStages
+	}
+	log(fmt.Sprintf("the job goes from %d to %s stages, and keeps its work", len(current.Study.Stages), stages))
 	return store.WriteTwin(ctx, record, retunedFile, JobOf(longer).Stored().Bytes())
 }

@@ -20,7 +20,7 @@ const progressFile, activityFile = "progress" + store.Ext, "activity" + store.Ex
 type Pulse struct {
 	mu    sync.Mutex
 	event oed.Event
-	farm  *coordinator.Farm // nil while the job has none
+	farm  farm // nil while the job has none
 	// solves is the farm's count at the event.
 	solves int64
 
@@ -29,10 +29,14 @@ type Pulse struct {
 	exportedActivity *coordinator.Activity
 }
 
-func (p *Pulse) watch(farm *coordinator.Farm) {
+// watch returns the farm that it has followed so far.
+func (p *Pulse) watch(f farm) (before farm) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.farm, p.solves = farm, 0
+	if before, p.farm, p.solves = p.farm, f, 0; f != nil {
+		p.solves = f.Activity().Solves
+	}
+	return before
 }
 
 // Event takes in the job's latest event.

@@ -20,6 +20,9 @@ const (
 	RehearsalCSV  = "rehearsal.csv"
 )
 
+// The counts of a rehearsal's runs. Two are the fewest that give an interval.
+const LeastRuns, DefaultRuns, MostRuns = 2, 100, 100_000
+
 // A Rehearsal sums up simulated campaigns of a job.
 type Rehearsal struct {
 	Name string `json:"name"`
@@ -70,7 +73,8 @@ func (c *Coordinator) Rehearse(ctx context.Context, job Job, record store.Record
 	return rehearsal, state.write(ctx, record)
 }
 
-func rehearsedExperiments(p *oed.Problem, r *oed.Rehearsal) *table.Table {
+// RehearsedColumns names those of a rehearsal's experiments.
+func RehearsedColumns(p *oed.Problem) []string {
 	names := slices.Concat(p.ParameterNames(), p.DesignNames(), p.ObservationNames())
 	counters := []string{"run", "stage"}
 	for i := range counters {
@@ -78,7 +82,11 @@ func rehearsedExperiments(p *oed.Problem, r *oed.Rehearsal) *table.Table {
 			counters[i] += "_"
 		}
 	}
-	t := table.New(slices.Concat(counters, names)...)
+	return slices.Concat(counters, names)
+}
+
+func rehearsedExperiments(p *oed.Problem, r *oed.Rehearsal) *table.Table {
+	t := table.New(RehearsedColumns(p)...)
 	for i := range matrix.Rows(r.Experiments) {
 		t.Add(r.Experiments.RawRowView(i))
 	}

@@ -35,7 +35,7 @@ type Status struct {
 	State State  `json:"state"`
 	// Runs is 0 unless the job is a rehearsal.
 	Runs int `json:"runs,omitempty"`
-	// Stage counts from 1, of StageCount.
+	// Stage counts from 1, of StageCount. Open stages count as far as they have got.
 	Stage      int        `json:"stage"`
 	StageCount int        `json:"stage_count"`
 	Progress   *oed.Event `json:"progress,omitempty"`
@@ -105,8 +105,11 @@ func recordStatus(ctx context.Context, record store.Record, inUse bool) (*Status
 		if _, err := fmt.Sscanf(name, checkpointPrefix+"stage-%d-", &stage); err != nil {
 			continue
 		}
-		if step := fmt.Sprintf("stage-%03d-posterior", stage); name == checkpointFile(step) || name == checkpointFile(step+"-ensemble") {
+		if step := fmt.Sprintf("stage-%03d-posterior", stage); slices.Contains([]string{checkpointFile(step), checkpointFile(step + "-ensemble"), checkpointFile(step + "-filter")}, name) {
 			stage++
+		}
+		if file.Study.Open {
+			s.StageCount = max(s.StageCount, stage)
 		}
 		s.Stage = min(max(s.Stage, stage), s.StageCount)
 	}

@@ -11,7 +11,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sonde-oed/sonde/coordinator"
 	"github.com/sonde-oed/sonde/internal/matrix"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -101,7 +100,7 @@ var errUnrepeatable = errors.New("the model now fails at inputs that it has solv
 
 // repeat solves witnesses again, the first of them as the farm's canary. A solve that fails proves nothing,
 // but one must succeed.
-func repeat(ctx context.Context, farm *coordinator.Farm, p *oed.Problem, witnesses []witness, changed []string) error {
+func repeat(ctx context.Context, farm farm, p *oed.Problem, witnesses []witness, changed []string) error {
 	var (
 		rows     = witnesses[min(1, len(witnesses)-1):]
 		mu       sync.Mutex

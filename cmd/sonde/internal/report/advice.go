@@ -23,6 +23,9 @@ type advice struct {
 func advise(job Job) (a advice) {
 	r := job.Result
 	n, planned := len(r.Stages), max(len(job.Study.Stages), 1)
+	if job.Study.Open {
+		planned = n + 1
+	}
 	switch {
 	case r.State == oed.Failed:
 		return advice{Headline: "The job failed", Sentences: []string{
@@ -43,7 +46,9 @@ func advise(job Job) (a advice) {
 		}
 		return a
 	}
-	if a.Headline = "Measure next at"; planned > 1 {
+	if a.Headline = "Measure next at"; job.Study.Open {
+		a.Headline = fmt.Sprintf("Measure next, for stage %d, at", n)
+	} else if planned > 1 {
 		a.Headline = fmt.Sprintf("Measure next, for stage %d of %d, at", n, planned)
 	}
 	a.addDesign(job.Study, last)

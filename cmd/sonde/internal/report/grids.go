@@ -79,9 +79,13 @@ func measuredGrid(p *oed.Problem, s *oed.StageResult) grid {
 
 func (b belief) grid() grid {
 	shown := b.narrowed(mostRows)
+	held := fmt.Sprintf("The posterior's map is at Hellinger distance %.2g. Weights correct it, and leave %.0f%% of the sample effective.", b.Hellinger, 100*b.ESS)
+	if b.Particles > 0 {
+		held = fmt.Sprintf("%d weighted particles hold the posterior, of which %.0f%% are effective.", b.Particles, 100*b.ESS)
+	}
 	g := grid{
 		Title: "Parameters", Head: []string{"Parameter", "Mean", "SD", "Prior SD", "95% interval"},
-		Note: fmt.Sprintf("The posterior's map is at Hellinger distance %.2g. Weights correct it, and leave %.0f%% of the sample effective.", b.Hellinger, 100*b.ESS) + b.leftOut(len(shown)),
+		Note: held + b.leftOut(len(shown)),
 	}
 	for _, j := range shown {
 		name, m := b.Mean[j].Name, summaryOf(b.Posterior, j)
