@@ -73,11 +73,11 @@ func (s *Scalar) Scores(ctx context.Context, designs [][]float64) ([]float64, er
 	return scores, ctx.Err()
 }
 
-// scalarParts is the number of parts of the particles whose scores show the sampling error.
-const scalarParts = 8
+// The scores of scalarParts parts of the particles show the sampling error.
+const scalarParts, scalarWidening = 8, 1.25
 
 // Interval returns a design's score with its 95% interval, for particles in random order. The bias is that of
-// scalarScorer. The margin is doubled, since moves leave copies correlated and earlier weights have erred too.
+// scalarScorer. The margin is widened, since moves leave copies correlated and earlier weights have erred too.
 func (s *Scalar) Interval(design []float64) (b criterion.Bracket) {
 	n := s.samples.Z.Rows
 	s.each([][]float64{design}, func(_ int, predicted []float64) {
@@ -86,7 +86,7 @@ func (s *Scalar) Interval(design []float64) (b criterion.Bracket) {
 			parts = append(parts, s.score(design, predicted, k*n/scalarParts, (k+1)*n/scalarParts))
 		}
 		b = s.bracket(design, predicted)
-		margin := 2*Margin(parts) + s.evaluator.Problem.Noise.CellError()*min(s.criterion.Stake(b.Value), math.Abs(s.criterion.Gain(b.Value)))
+		margin := scalarWidening*Margin(parts) + s.evaluator.Problem.Noise.CellError()*min(s.criterion.Stake(b.Value), math.Abs(s.criterion.Gain(b.Value)))
 		b.Lower, b.Upper = min(b.Lower, b.Upper)-margin, max(b.Lower, b.Upper)+margin
 	})
 	s.evaluator.Tally.Samples += int64(n)

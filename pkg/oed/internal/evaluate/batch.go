@@ -48,6 +48,10 @@ func (s *solver) solveBatch(batcher forward.Batcher, blocks []block, designs, pa
 			dense.Columns(out, first*outputs, last*outputs))
 		first, solves = last, solves+b.solves
 	}
+	if out.Stride == out.Cols && s.reason(out.Data[:out.Rows*out.Cols], nil) == "" {
+		s.count(solves * out.Rows)
+		return
+	}
 	// Row by row, so that the order of failures does not depend on how a task was cut.
 	for i := range out.Rows {
 		if s.reason(dense.Row(out, i), nil) == "" {

@@ -114,7 +114,8 @@ type histogram struct {
 }
 
 func (s stabilised) histogram(predicted []float64, statistics dense.Matrix, centre float64) (h histogram, ok bool) {
-	cells, low, high := make([]float64, len(predicted)), 0.0, 0.0
+	var few [1024]float64 // spares a filter's particles an allocation
+	cells, low, high := slices.Grow(few[:0], len(predicted))[:len(predicted)], 0.0, 0.0
 	var clipped, total float64
 	scale := 1 / (s.absolute * cellWidth)
 	for i, y := range predicted {
@@ -135,23 +136,31 @@ func (s stabilised) histogram(predicted []float64, statistics dense.Matrix, cent
 	}
 	low = math.Floor(low)
 	h = histogram{sums: dense.New(statistics.Cols, int(high-low)+2), first: centre + low}
+	for k := range statistics.Cols {
+		if sum, blur := share(dense.Row(h.sums, k), cells, low, statistics.Data[k:], statistics.Stride); k == 0 {
+			total, h.blur = sum, blur
+		}
+	}
+	floats.Scale(1/total, h.sums.Data)
+	h.blur *= cellWidth * cellWidth / total
+	return h, total > 0 && clipped <= maxClipped*total && math.Abs(centre) < 1<<40
+}
+
+// share adds each value, at values[i·stride], to the two sums around cells[i] - low. It returns their total, and that of
+// the variances which it has added.
+func share(sums, cells []float64, low float64, values []float64, stride int) (total, blur float64) {
 	for i, c := range cells {
 		if math.IsNaN(c) { // the model failed, so the particle is impossible
 			continue
 		}
 		j := int(c - low)
-		f, row := c-low-float64(j), dense.Row(statistics, i)
-		for k, v := range row {
-			at := h.sums.Data[k*h.sums.Stride+j:][:2]
-			at[0] += v - f*v
-			at[1] += f * v
-		}
-		total += row[0]
-		h.blur += row[0] * f * (1 - f)
+		f, v, at := c-low-float64(j), values[i*stride], sums[j:j+2]
+		at[0] += v - f*v
+		at[1] += f * v
+		total += v
+		blur += v * f * (1 - f)
 	}
-	floats.Scale(1/total, h.sums.Data)
-	h.blur *= cellWidth * cellWidth / total
-	return h, total > 0 && clipped <= maxClipped*total && math.Abs(centre) < 1<<40
+	return total, blur
 }
 
 // unitEntropy is that of the standard normal distribution.

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"math/rand/v2"
@@ -12,6 +13,7 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed/internal/evaluate"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/posterior"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/run"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/search"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
 )
 
@@ -21,24 +23,75 @@ import (
 // A glance is a Scan that is over in about a millisecond.
 type glance struct {
 	*Scan
-	rng *rand.Rand
+	criterion criterion.Criterion
+	rng       *rand.Rand
+	// surveyed holds the designs of the survey once they have their rough scores.
+	surveyed surveyDesigns
+	scores   []float64
 }
 
-func newGlance(e *evaluate.Evaluator, t task.Task, z dense.Matrix, w []float64, seed uint64) (glance, error) {
+func newGlance(e *evaluate.Evaluator, t task.Task, z dense.Matrix, w []float64, seed uint64) (*glance, error) {
 	c, err := estimate.CriterionOf(e, t)
 	if err != nil {
-		return glance{}, err
+		return nil, err
 	}
-	return glance{NewScan(e, c, t.Stage, t.Known.History, z, w, quickTolerance), rand.New(rand.NewPCG(seed, 0))}, nil
+	return &glance{Scan: NewScan(e, c, t.Stage, t.Known.History, z, w, quickTolerance), criterion: c, rng: rand.New(rand.NewPCG(seed, 0))}, nil
 }
 
-// advise returns no design if the scan finds none.
-func (g glance) advise(ctx context.Context) (advice, error) {
-	best, err := g.Best(ctx, g.rng)
-	if best == nil {
-		return advice{}, err
+func (g *glance) survey(ctx context.Context, through []float64) (err error) {
+	if g.scores == nil {
+		g.surveyed = surveyDesignsOf(g.region, through, g.rng)
+		g.scores, err = g.screener.Scores(ctx, g.surveyed.scored())
 	}
-	return advise(ctx, g.fine, best[0].U, cheaperLoss)
+	return err
+}
+
+// Along a line, the survey and lineNeighbours beside the last experiments are all the candidates. The best lineFinalists
+// of them, and as many peaks, are rated on all the particles.
+const lineNeighbours, lineFinalists = 24, 3
+
+// alongLine is Scan.Best for one free value.
+func (g *glance) alongLine(ctx context.Context) ([]search.Candidate, error) {
+	start, err := g.region.Start(g.rng)
+	if err == nil {
+		err = g.survey(ctx, start)
+	}
+	if err != nil {
+		return nil, err
+	}
+	rated, err := g.rough.Rate(ctx, g.allowed(append(g.nearLast(lineNeighbours, g.rng), start))...)
+	if err != nil {
+		return nil, err
+	}
+	for j, design := range g.surveyed.scored() {
+		if value := g.criterion.Merit(g.scores[j]); !math.IsNaN(value) && g.region.Allows(design) {
+			rated = append(rated, search.Candidate{U: design, Value: value})
+		}
+	}
+	finalists := append(g.peaks(rated, lineFinalists), rated[:min(len(rated), lineFinalists)]...)
+	best, err := g.climbed(ctx, g.fine, g.allowed(search.Points(finalists)), 1, 0)
+	if err != nil || !g.resolves(best[0]) {
+		return nil, err
+	}
+	return best, nil
+}
+
+// choose returns nil if the scan finds no design.
+func (g *glance) choose(ctx context.Context) (design []float64, err error) {
+	var best []search.Candidate
+	if rules := g.region.Rules; g.region.Stage.Free() == 1 && rules.Candidates == nil && !rules.PerPrice {
+		best, err = g.alongLine(ctx)
+	} else {
+		best, err = g.Best(ctx, g.rng)
+	}
+	if best == nil {
+		return nil, err
+	}
+	chosen, err := g.Cheapest(ctx, best[0])
+	if err == nil {
+		chosen, err = g.fine.Tidy(ctx, chosen)
+	}
+	return chosen.U, err
 }
 
 // Glanced returns the design that Glance would choose on some weighted particles, or nil.
@@ -47,8 +100,7 @@ func Glanced(e *evaluate.Evaluator, t task.Task, z dense.Matrix, w []float64, se
 	if err != nil {
 		return nil, err
 	}
-	a, err := g.advise(e.Context())
-	return a.Design, err
+	return g.choose(e.Context())
 }
 
 // Glances answers one row of task.Glance: a seed. Each of the task's particles is followed by its weight. Its answer
@@ -60,20 +112,25 @@ func Glances(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 	if err != nil {
 		return dense.Matrix{}, err
 	}
-	a, err := g.advise(ctx)
-	if a.Design == nil || err != nil {
+	var a advice
+	if a.Design, err = g.choose(ctx); a.Design == nil || err != nil {
 		return dense.OneRow([]float64{math.NaN()}), err
 	}
-	score := g.scorer.Interval(a.Design)
-	designs := surveyDesignsOf(g.region, a.Design, g.rng)
-	rough, err := g.screener.Scores(ctx, designs.scored())
+	rated, err := g.rough.Rate(ctx, a.Design)
+	if err == nil {
+		a.Low, a.High, err = g.rough.Windows(ctx, rated[0])
+	}
+	if err = cmp.Or(err, g.survey(ctx, a.Design)); err != nil {
+		return dense.Matrix{}, err
+	}
+	score, designs, rough := g.scorer.Interval(a.Design), g.surveyed, g.scores
 	// The error of so few particles is taken to be that of the chosen design's score on them.
 	band := (score.Upper - score.Lower) / 2 * math.Sqrt(float64(t.Known.Particles.Rows)/screenParticles)
 	var survey dense.Matrix
 	if designs.allowed != nil {
 		survey = designs.rows(func(j int) (_, _, _ float64) { return rough[j], rough[j] - band, rough[j] + band })
 	}
-	return dense.OneRow(slices.Concat([]float64{score.Value, score.Lower, score.Upper}, a.row(), survey.Data)), err
+	return dense.OneRow(slices.Concat([]float64{score.Value, score.Lower, score.Upper}, a.row(), survey.Data)), ctx.Err()
 }
 
 // Glance plans the environment's stage on a filter. It reports false if that cannot score it to the user's precision.

@@ -86,8 +86,20 @@ func (s *Scan) candidates(rng *rand.Rand) ([][]float64, error) {
 	for range s.effort * scattered * min(free*free/2, 2) {
 		all = append(all, g.RandomExperiment(0, rng))
 	}
-	for j := 0; j < s.effort*scattered*min(free, 2)/2 && s.history.Rows > 0; j++ {
-		x := slices.Clone(dense.Row(s.history, s.history.Rows-1-rng.IntN(min(s.history.Rows, lastFew)))[:len(start)])
+	return s.allowed(append(all, s.nearLast(s.effort*scattered*min(free, 2)/2, rng)...)), nil
+}
+
+// allowed returns the distinct designs that the limits allow.
+func (s *Scan) allowed(all [][]float64) [][]float64 {
+	slices.SortFunc(all, slices.Compare)
+	return slices.DeleteFunc(slices.CompactFunc(all, slices.Equal), func(x []float64) bool { return !s.region.Allows(x) })
+}
+
+// nearLast returns n designs beside the last few experiments, if there are any.
+func (s *Scan) nearLast(n int, rng *rand.Rand) (all [][]float64) {
+	g := s.region
+	for j := 0; j < n && s.history.Rows > 0; j++ {
+		x := slices.Clone(dense.Row(s.history, s.history.Rows-1-rng.IntN(min(s.history.Rows, lastFew)))[:g.Settings()])
 		off := nearest * math.Pow(farthest/nearest, rng.Float64())
 		for k, r := range g.Stage[0] {
 			size := r.High - r.Low
@@ -98,8 +110,7 @@ func (s *Scan) candidates(rng *rand.Rand) ([][]float64, error) {
 		}
 		all = append(all, g.Snap(x))
 	}
-	slices.SortFunc(all, slices.Compare)
-	return slices.DeleteFunc(slices.CompactFunc(all, slices.Equal), func(x []float64) bool { return !g.Allows(x) }), nil
+	return all
 }
 
 // apart is the share of a range within which two peaks count as one.
@@ -144,10 +155,15 @@ func (s *Scan) Best(ctx context.Context, rng *rand.Rand) ([]search.Candidate, er
 		return nil, err
 	}
 	best, err := s.climbed(ctx, s.fine, search.Points(rough), finalPeaks, behind/2)
-	if err != nil || !dense.IsFinite(best[0].Value) || max(s.scorer.Entropy, s.screener.Entropy) > math.Log(s.ess)-unresolved {
+	if err != nil || !s.resolves(best[0]) {
 		return nil, err
 	}
 	return best, nil
+}
+
+// resolves reports whether the particles have sufficed for every design so far, of which one is the best.
+func (s *Scan) resolves(best search.Candidate) bool {
+	return dense.IsFinite(best.Value) && max(s.scorer.Entropy, s.screener.Entropy) <= math.Log(s.ess)-unresolved
 }
 
 // Cheapest applies a price that has no other use, as advise does.
