@@ -53,7 +53,7 @@ func parseLog(log []byte) (map[string][]byte, error) {
 		if v, err := strconv.Atoi(string(fields[0])); err == nil && v > logVersion {
 			return nil, fmt.Errorf("%s: %w %d: this sonde reads version %d", logFile, ErrVersion, v, logVersion)
 		}
-		if filepath.IsLocal(name) && filepath.Base(name) == name && filepath.Ext(name) == Ext {
+		if string(fields[0]) == strconv.Itoa(logVersion) && filepath.IsLocal(name) && filepath.Base(name) == name && name[0] != '.' {
 			files[name] = rest[:size]
 		}
 		log = rest[size:]

@@ -97,6 +97,9 @@ func (s *server) open(r request) (reply, error) {
 		return reply{}, errors.Join(err, s.closeJob())
 	}
 	now := s.live.File()
+	if now.Study.Method.Precision >= quickPrecision {
+		warmHeap()
+	}
 	return replyWith(openedJob{
 		now.Name, append([]string{}, now.Study.DesignNames()...), now.Study.ParameterNames(), now.Study.ObservationNames(),
 		len(s.live.Measured()), now.JSON(),

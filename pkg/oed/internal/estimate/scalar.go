@@ -23,13 +23,15 @@ type Scalar struct {
 	samples   *evaluate.Samples
 	// statistics has a row for each particle, times its weight.
 	statistics dense.Matrix
+	// column holds the predictions of one design.
+	column []float64
 	// Entropy is the largest, in nats, of any design's outcomes so far. It is +Inf if they were too many.
 	Entropy float64
 }
 
 // NewScalar returns the scorer for a problem whose noise is enumerable.
 func NewScalar(e *evaluate.Evaluator, c criterion.Criterion, z dense.Matrix, w []float64) *Scalar {
-	s := &Scalar{evaluator: e, criterion: c, samples: e.Samples(z), statistics: c.Statistics()(z)}
+	s := &Scalar{evaluator: e, criterion: c, samples: e.Samples(z), statistics: c.Statistics()(z), column: make([]float64, z.Rows)}
 	for i, weight := range w {
 		floats.Scale(weight, dense.Row(s.statistics, i))
 	}
@@ -55,13 +57,16 @@ func (s *Scalar) score(design, predicted []float64, from, to int) float64 {
 // designsAtOnce keeps the predictions of one call in cache.
 const designsAtOnce = 16
 
-// each calls visit with each design's predictions.
+// each calls visit with each design's predictions, which it must not keep.
 func (s *Scalar) each(designs [][]float64, visit func(i int, predicted []float64)) {
 	for first := 0; first < len(designs) && !s.evaluator.Stopped(); first += designsAtOnce {
 		some := designs[first:min(first+designsAtOnce, len(designs))]
-		predicted := dense.Transpose(s.evaluator.Problem.Noise.Narrowed(s.samples.PredictAt(slices.Concat(some...))))
+		predicted := s.evaluator.Problem.Noise.Narrowed(s.samples.PredictBriefly(slices.Concat(some...)))
 		for j := range some {
-			visit(first+j, dense.Row(predicted, j))
+			for i := range s.column {
+				s.column[i] = predicted.Data[i*predicted.Stride+j]
+			}
+			visit(first+j, s.column)
 		}
 	}
 }

@@ -76,6 +76,8 @@ type Samples struct {
 	evaluator *Evaluator
 	// Z must not change.
 	Z, theta dense.Matrix
+	// workspace is that of PredictBriefly.
+	workspace buffer
 }
 
 // Samples returns those at the rows of z.
@@ -106,6 +108,14 @@ func (s *Samples) PredictAt(designs []float64) dense.Matrix {
 		return dense.New(s.Z.Rows, 0)
 	}
 	return s.evaluator.Problem.SelectedColumns(s.evaluator.predictorAt(designs).predict(s))
+}
+
+// PredictBriefly is PredictAt for some designs, whose answer lasts only until its next call.
+func (s *Samples) PredictBriefly(designs []float64) dense.Matrix {
+	p := s.evaluator.predictorAt(designs)
+	p.solved = s.workspace
+	defer func() { s.workspace = p.solved }()
+	return s.evaluator.Problem.SelectedColumns(p.predict(s))
 }
 
 // A predictor is PredictAt for the same experiments many times over, with all observations. Its answer lasts until the next.
