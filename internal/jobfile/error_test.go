@@ -79,7 +79,7 @@ func TestBadFiles(t *testing.T) {
 		{edit("formula: {y: a1 * x + a2}", "builtin: sir"), `:3: model.builtin:…did you mean "seir"?`},
 		{edit("formula: {y: a1 * x + a2}", "builtin: seir"), ":4: parameters: seir has 6 parameters, not 2; list beta1"},
 		{small + "batch: 0", ":10: batch: 0 is not allowed"},
-		{small + "stages: many", ":10: stages: must be a finite number"},
+		{small + "stages: many", ":10: stages: must be a count, open or a list"},
 		{small + "batch: 2\nstages: [[{}]]", ":10: batch: is 2, but stages.0 lists 1"},
 		{small + "stages:\n- {x: [0, 1]}", ":11: stages.0: must be a list, not a map; write it like [{x: [0, 2]}]"},
 		{small + "stages:\n- [{x: [1, 3]}]", ":11: stages.0.0.x: [1, 3] is not within the design's range [0, 2]"},

@@ -31,6 +31,9 @@ func (b *builder) readStages() {
 			}
 			return
 		}
+		if _, err := ParseNumber(stages.text); err != nil {
+			stages.mismatch("a count, "+OpenStages+" or a list", "write it like 3")
+		}
 		b.study.Stages = slices.Repeat([]oed.Stage{stage}, stages.integer(1, maxStages))
 		return
 	}
