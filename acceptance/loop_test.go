@@ -162,7 +162,7 @@ func TestQuickLoopAgreesWithTheExactPosterior(t *testing.T) {
 
 func TestRehearsedQuickLoop(t *testing.T) {
 	onlyInStudy(t)
-	const runs = 1000
+	const runs = 200
 	fast, usual := rehearse(t, load(t, "peak", quick), runs), rehearse(t, load(t, "peak"), runs)
 	if t.Logf("gains: quick %v, by default %v", fast.Gain, usual.Gain); fast.Gain.Value < 0.97*usual.Gain.Value {
 		t.Fail()

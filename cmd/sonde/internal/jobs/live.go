@@ -271,9 +271,17 @@ func (l *Live) result() *Result {
 	return &Result{Name: l.job.Name, Result: *found}
 }
 
-// Close settles the folder, and leaves it open.
+// Close settles the folder, draws its report if it has none, and leaves it open.
 func (l *Live) Close() error {
-	err := l.Settle(context.Background())
+	ctx := context.Background()
+	err := l.Settle(ctx)
+	if _, absent := l.record.Raw(ctx, report.PageFile); err == nil && absent != nil && l.log != nil && l.campaign != nil {
+		if result := l.result(); result != nil {
+			if err := WriteReport(ctx, l.job, l.record, result); err != nil {
+				l.c.Log(NoReport(err))
+			}
+		}
+	}
 	if l.disconnect(); l.file != nil {
 		err = errors.Join(err, l.job.Close())
 	}

@@ -3,6 +3,7 @@ package jobs
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/sonde-oed/sonde/cmd/sonde/internal/report"
 	"github.com/sonde-oed/sonde/pkg/oed"
@@ -66,7 +67,8 @@ func (l *Live) Evaluate(ctx context.Context, designs [][]float64, selected []str
 	return &Evaluation{l.job.Name, *found}, nil
 }
 
-// Rehearse is that of the Coordinator, with its report. A count of stages above 0 takes the place of the job's own.
+// Rehearse is that of the Coordinator, with its report, but starts after the measurements. It has so many stages, or
+// with 0 those that the job has left.
 func (l *Live) Rehearse(ctx context.Context, runs, stages int) (*Rehearsal, error) {
 	job := l.job
 	if stages > 0 {
@@ -80,8 +82,15 @@ func (l *Live) Rehearse(ctx context.Context, runs, stages int) (*Rehearsal, erro
 	if job.Study.Open {
 		return nil, refusal("a rehearsal needs a count of stages, and the job leaves them open; give stages")
 	}
+	study := *job.Study
+	if study.Data = slices.Concat(study.Data, slices.Concat(l.measured...)); stages == 0 {
+		if study.Stages = study.Stages[len(l.measured):]; len(study.Stages) == 0 {
+			return nil, refusal("all stages of the job are measured; give stages, the count of further ones to rehearse")
+		}
+	}
+	job.Study = &study
 	l.disconnect()
-	rehearsal, err := l.c.Rehearse(ctx, job, l.record, runs)
+	rehearsal, err := l.c.rehearse(ctx, job, l.record, runs)
 	if err != nil {
 		return nil, err
 	}

@@ -39,6 +39,10 @@ func (c *Coordinator) Rehearse(ctx context.Context, job Job, record store.Record
 		c.Log("the rehearsal starts before stage 1, without this folder's measurements; " +
 			"to start after them, give them to the job as its data")
 	}
+	return c.rehearse(ctx, job, record, runs)
+}
+
+func (c *Coordinator) rehearse(ctx context.Context, job Job, record store.Record, runs int) (*Rehearsal, error) {
 	state, err := beginRehearsal(ctx, job, record, runs, c.Log)
 	if err != nil {
 		return nil, err
