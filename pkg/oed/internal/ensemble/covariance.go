@@ -1,7 +1,6 @@
 package ensemble
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -18,11 +17,11 @@ import (
 // bound. It belongs to one goroutine.
 type covariance struct {
 	noise *likelihood.Noise
-	// places finds an experiment by its design. Each has so many channels, which are its observations if the study
-	// selects some, and else the leading combinations of them.
-	places             map[string]int
-	settings, channels int
-	selects            bool
+	index
+	// Each experiment has so many channels, which are its observations if the study selects some, and else the
+	// leading combinations of them.
+	channels int
+	selects  bool
 	// signal has a row for each channel of each experiment: its deviations, in units of the noise.
 	signal dense.Matrix
 	// Products of the rows of shared, less those of chance, give what channels share through the goal.
@@ -43,15 +42,10 @@ type channel struct{ row, experiment int }
 // maxChannels bounds those of an experiment that selects nothing.
 const maxChannels = 24
 
-// Experiments that agree to keyDigits count as one.
-const keyDigits = 14
-
-func key(experiment []float64) string { return fmt.Sprintf("%.*g", keyDigits, experiment) }
-
 // newCovariance takes a solved sample, and the goal's summed variance.
 func (e Engine) newCovariance(s sample, total float64) *covariance {
 	p := e.Env.Problem
-	c := &covariance{noise: p.Noise, places: map[string]int{}, settings: len(p.Design), selects: p.Select > 0, channels: len(p.Observations)}
+	c := &covariance{noise: p.Noise, index: s.index, selects: p.Select > 0, channels: len(p.Observations)}
 	if !c.selects {
 		c.channels = min(p.Noise.Width(), maxChannels)
 	}
@@ -64,7 +58,6 @@ func (e Engine) newCovariance(s sample, total float64) *covariance {
 	c.signal = dense.New(len(s.designs)/c.settings*c.channels, len(s.w))
 	for j := range len(s.designs) / c.settings {
 		design, own := s.designs[j*c.settings:][:c.settings], dense.Columns(changes, j*width, (j+1)*width)
-		c.places[key(design)] = j
 		l.Inform(own, design, centre[j*width:][:width])
 		if width > c.channels && !c.selects {
 			_, leading := dense.Leading(own, c.channels)
@@ -203,16 +196,4 @@ func (c *covariance) score(places, selected []int) float64 {
 		return max(c.total-c.explained[n-1], 0)
 	}
 	return c.data.logDets[n-1] - c.rest.logDets[n-1]
-}
-
-// placesOf returns that of each experiment of a design, or -1.
-func (c *covariance) placesOf(design []float64) (places []int) {
-	for experiment := range slices.Chunk(design, c.settings) {
-		place, ok := c.places[key(experiment)]
-		if !ok {
-			place = -1
-		}
-		places = append(places, place)
-	}
-	return places
 }

@@ -132,7 +132,18 @@ type sample struct {
 	white dense.Matrix
 	// designs lists the experiments, and goal has what the criterion scores.
 	designs         []float64
+	index           index
 	predicted, goal dense.Matrix
+}
+
+// at returns the predictions at the experiments of a design, which must be among the sample's.
+func (s sample) at(design []float64) dense.Matrix {
+	width := s.predicted.Cols * s.index.settings / len(s.designs)
+	var parts []dense.Matrix
+	for _, j := range s.index.placesOf(design) {
+		parts = append(parts, dense.Columns(s.predicted, j*width, (j+1)*width))
+	}
+	return dense.Beside(parts...)
 }
 
 // solved returns the sample with its predictions at some experiments, and its goal.
@@ -147,7 +158,8 @@ func (e Engine) solved(ctx context.Context, s sample, designs []float64) (sample
 		return s, err
 	}
 	columns := len(designs) / len(p.Design) * p.Noise.Width()
-	s.designs, s.predicted, s.w = designs, dense.Columns(all, 0, columns), slices.Clone(s.w)
+	s.designs, s.index = designs, indexOf(designs, len(p.Design))
+	s.predicted, s.w = dense.Columns(all, 0, columns), slices.Clone(s.w)
 	s.goal = p.GoalFrom(s.z, dense.Columns(all, columns, all.Cols))
 	total := 0.0
 	for i := range s.w {

@@ -48,39 +48,24 @@ func (p *planner) readingOf(c choice) reading {
 	return reading{c.design, slices.Repeat([][]int{observed}, len(c.design)/len(p.Env.Problem.Design))}
 }
 
-// at returns a sample's predictions at the experiments of a design.
-func (p *planner) at(s sample, design []float64) dense.Matrix {
-	settings, width := len(p.Env.Problem.Design), p.Env.Problem.Noise.Width()
-	all := slices.Collect(slices.Chunk(s.designs, settings))
-	var parts []dense.Matrix
-	for experiment := range slices.Chunk(design, settings) {
-		j := slices.IndexFunc(all, func(x []float64) bool { return slices.Equal(x, experiment) })
-		if j < 0 {
-			j = slices.IndexFunc(all, func(x []float64) bool { return key(x) == key(experiment) })
-		}
-		parts = append(parts, dense.Columns(s.predicted, j*width, (j+1)*width))
-	}
-	return dense.Beside(parts...)
-}
-
 // newScoring returns that of a choice, with no subspace yet.
 func (p *planner) newScoring(s sample, c choice) *scoring {
 	noise, observed := p.Env.Problem.Noise, p.readingOf(c).observed
 	return &scoring{
 		criterion: p.Criterion, noise: noise.Of(observed[0]), design: c.design, w: s.w, logRatio: s.logRatio, goal: s.goal,
-		predicted: dense.PickColumns(p.at(s, c.design), noise.Columns(observed[0], len(observed))), seed: p.Env.SeedOf(run.ScoreStream),
+		predicted: dense.PickColumns(s.at(c.design), noise.Columns(observed[0], len(observed))), seed: p.Env.SeedOf(run.ScoreStream),
 	}
 }
 
 // signal returns the deviations of a choice's predictions, in units of the noise.
 func (p *planner) signal(s sample, c choice) dense.Matrix {
-	centre, changes := deviations(p.at(s, c.design), s.w)
+	centre, changes := deviations(s.at(c.design), s.w)
 	return informed(p.Env.Problem.Noise, p.readingOf(c), changes, centre)
 }
 
 // inNoiseUnits returns the function that does the same for their derivatives.
 func (p *planner) inNoiseUnits(s sample, c choice) func(dense.Matrix) dense.Matrix {
-	centre, _ := deviations(p.at(s, c.design), s.w)
+	centre, _ := deviations(s.at(c.design), s.w)
 	return func(j dense.Matrix) dense.Matrix {
 		return dense.Transpose(informed(p.Env.Problem.Noise, p.readingOf(c), dense.Transpose(j), centre))
 	}

@@ -26,7 +26,7 @@ func (p *planner) derivativesOf(ctx context.Context, s sample, c choice, n int) 
 		return derivatives{}, nil
 	}
 	picked := dense.Resample(s.w, n)
-	jacobians, at, err := p.jacobians(ctx, p.readingOf(c), dense.Pick(s.z, picked), dense.Pick(p.at(s, c.design), picked), p.inNoiseUnits(s, c))
+	jacobians, at, err := p.jacobians(ctx, p.readingOf(c), dense.Pick(s.z, picked), dense.Pick(s.at(c.design), picked), p.inNoiseUnits(s, c))
 	return derivatives{jacobians, dense.Pick(s.z, dense.Take(picked, at))}, err
 }
 
