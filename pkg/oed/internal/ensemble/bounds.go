@@ -171,6 +171,19 @@ func (sc *scoring) bounds(total float64) (b bounds) {
 	return b
 }
 
+// mapped returns what bounds does without the bracket, for a score that has a closed form.
+func (sc *scoring) mapped(total float64) (b bounds) {
+	sampling := sc.criterion.Sampling()
+	if sampling.Marginal {
+		return b
+	}
+	o := sc.observer(maxReplicates)
+	if b.joint, b.mapValue, _ = sc.joint(o); sampling.Conditional && b.joint.Map != nil {
+		_, b.mapValue = sc.trace(o, total, 0)
+	}
+	return b
+}
+
 // hasty returns a somewhat wider interval than bounds does, in a third of the time. It has no width unless it is of D.
 func (sc *scoring) hasty() criterion.Bracket {
 	if sampling := sc.criterion.Sampling(); sampling.Marginal || sampling.Conditional {

@@ -27,26 +27,12 @@ func linearPartOf(deviations, white dense.Matrix) linearPart {
 	return linearPart{slopes, floats.Dot(left.Data, left.Data) * n / (n - float64(white.Cols) - 1)}
 }
 
-// maxBend is the summed variance, in units of the noise, that a model may have beside its linear part. Its D then lies
-// within half of that of the closed form.
-const maxBend = 0.002
-
-// linear reports whether the predictions of a choice are.
-func (p *planner) linear(s sample, c choice) bool {
-	if s.white.Rows == 0 || !p.Env.Problem.Noise.Additive() {
-		return false
-	}
-	signal := p.signal(s, c)
-	return linearPartOf(signal, s.white).left < maxBend
-}
-
-// closedForm also needs the goal to be linear, unless that is all the parameters under D.
-func (p *planner) closedForm(s sample, c choice) (b criterion.Bracket, ok bool) {
-	if !p.linear(s, c) {
+// closedForm needs a linear response. It also needs the goal to be linear, unless that is all the parameters under D.
+func (p *planner) closedForm(s sample, r response) (b criterion.Bracket, ok bool) {
+	data := r.linear
+	if data == nil {
 		return b, false
 	}
-	signal := p.signal(s, c)
-	data := linearPartOf(signal, s.white)
 	sizes, directions := dense.Leading(data.slopes, min(data.slopes.Rows, data.slopes.Cols))
 	slack := 3*data.left + rounding
 	sampling := p.Criterion.Sampling()

@@ -194,7 +194,7 @@ func (p *planner) choose(ctx context.Context, s sample, starts []choice) (best c
 		return best, 0, err
 	}
 	best = found[0]
-	if !p.linear(s, best) {
+	if p.responseOf(s, best).linear == nil {
 		if best, err = p.corrected(ctx, searcher, s, found); err != nil {
 			return best, 0, err
 		}

@@ -57,20 +57,6 @@ func (p *planner) newScoring(s sample, c choice) *scoring {
 	}
 }
 
-// signal returns the deviations of a choice's predictions, in units of the noise.
-func (p *planner) signal(s sample, c choice) dense.Matrix {
-	centre, changes := deviations(s.at(c.design), s.w)
-	return informed(p.Env.Problem.Noise, p.readingOf(c), changes, centre)
-}
-
-// inNoiseUnits returns the function that does the same for their derivatives.
-func (p *planner) inNoiseUnits(s sample, c choice) func(dense.Matrix) dense.Matrix {
-	centre, _ := deviations(s.at(c.design), s.w)
-	return func(j dense.Matrix) dense.Matrix {
-		return dense.Transpose(informed(p.Env.Problem.Noise, p.readingOf(c), dense.Transpose(j), centre))
-	}
-}
-
 // within gives a scoring the coordinates of its sample.
 func (sc *scoring) within(s sample, basis, goalDirections dense.Matrix) *scoring {
 	if sc.u = coordinates(s.z, basis); goalDirections.Rows > 0 {
@@ -132,16 +118,17 @@ const firstScore, aimedWidth = 2048, 0.04
 // score takes the ensemble on which a choice was made, and how much that flatters it. It may spend a share of the budget.
 func (p *planner) score(ctx context.Context, s sample, c choice, optimism, share float64) (scored, error) {
 	p.Env.Report(run.Event{Phase: run.Scoring})
-	exact, linear := p.closedForm(s, c)
+	r := p.responseOf(s, c)
+	exact, linear := p.closedForm(s, r)
 	fresh, points := !linear && !p.known.Restored() && p.points(c, share) > 0, jacobianPoints
 	if fresh && p.controllable(s, c) {
 		points = controlJacobians
 	}
-	d, err := p.derivativesOf(ctx, s, c, points)
+	d, err := p.derivativesOf(ctx, s, r, points)
 	if err != nil {
 		return scored{}, err
 	}
-	basis := p.subspace(s, c, d.jacobians)
+	basis := p.subspace(s, r.signal, d.jacobians)
 	directions := p.goalDirections(s, basis)
 	sc := p.newScoring(s, c).within(s, basis, directions)
 	_, changes := deviations(s.goal, s.w)
@@ -149,15 +136,16 @@ func (p *planner) score(ctx context.Context, s sample, c choice, optimism, share
 		sc.widest = max(sc.widest, math.Pow(floats.Norm(dense.Column(changes, k), 2), 2))
 	}
 	var b bounds
-	if fresh {
+	switch {
+	case linear:
+		b = sc.mapped(p.total)
+		b.Bracket = exact
+	case fresh:
 		if sc, b, err = p.onFreshPoints(ctx, d, c, basis, directions, sc.widest, share); err != nil {
 			return scored{}, err
 		}
-	} else {
+	default:
 		b = sc.bounds(p.total)
-	}
-	if linear {
-		b.Bracket = exact
 	}
 	b.Add(1, criterion.Bracket{Value: -optimism, Lower: -max(2*optimism, 0), Upper: -min(2*optimism, 0)})
 	b.Widen(p.Doubt(sc.predicted.Cols) * p.Criterion.Unit(b.Value))

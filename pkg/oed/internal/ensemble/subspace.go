@@ -21,18 +21,20 @@ type derivatives struct {
 }
 
 // derivativesOf returns them at so many points of a sample, or none if the model is linear or has none.
-func (p *planner) derivativesOf(ctx context.Context, s sample, c choice, n int) (derivatives, error) {
-	if p.linear(s, c) {
+func (p *planner) derivativesOf(ctx context.Context, s sample, r response, n int) (derivatives, error) {
+	if r.linear != nil {
 		return derivatives{}, nil
 	}
+	inNoiseUnits := func(j dense.Matrix) dense.Matrix {
+		return dense.Transpose(informed(p.Env.Problem.Noise, r.reading, dense.Transpose(j), r.centre))
+	}
 	picked := dense.Resample(s.w, n)
-	jacobians, at, err := p.jacobians(ctx, p.readingOf(c), dense.Pick(s.z, picked), dense.Pick(s.at(c.design), picked), p.inNoiseUnits(s, c))
+	jacobians, at, err := p.jacobians(ctx, r.reading, dense.Pick(s.z, picked), dense.Pick(r.predicted, picked), inNoiseUnits)
 	return derivatives{jacobians, dense.Pick(s.z, dense.Take(picked, at))}, err
 }
 
-// subspace returns the directions that a choice informs, followed by those that earlier data have.
-func (p *planner) subspace(s sample, c choice, jacobians []dense.Matrix) dense.Matrix {
-	signal := p.signal(s, c)
+// subspace returns the directions that a signal informs, followed by those that earlier data have.
+func (p *planner) subspace(s sample, signal dense.Matrix, jacobians []dense.Matrix) dense.Matrix {
 	var slopes dense.Matrix
 	if len(jacobians) > 0 {
 		slopes = meanOf(jacobians)
