@@ -16,6 +16,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/sonde-oed/sonde/internal/studytest"
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -52,7 +53,7 @@ func heads(tb testing.TB, s *oed.Study, stages []oed.StageResult) func(params []
 	var columns []int
 	for k, stage := range stages {
 		designs = append(designs, chosen(stage))
-		for _, o := range selectedIn(s, stage) {
+		for _, o := range studytest.Selected(s, stage) {
 			columns = append(columns, k*len(s.Observations)+o)
 		}
 	}
@@ -122,7 +123,7 @@ func metropolis(tb testing.TB, s *oed.Study, stages []oed.StageResult, steps int
 	predict := heads(tb, s, stages)
 	var slopes, data []float64
 	for _, stage := range stages {
-		wells := selectedIn(s, stage)
+		wells := studytest.Selected(s, stage)
 		rows := make([]float64, len(wells)*roughModes)
 		if err := s.Model.(forward.Differentiator).Gradients(tb.Context(), chosen(stage), centre, wells, slices.Collect(slices.Chunk(rows, roughModes))); err != nil {
 			tb.Fatal(err)

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/sonde-oed/sonde/internal/studytest"
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
@@ -103,12 +104,12 @@ func TestBentScoresInTheSubspace(t *testing.T) {
 		gain, left := b.scores(floats.Span(make([]float64, 300), -20, 22), bentDensity)
 		for name, model := range b.models() {
 			t.Run(shape+" "+name, func(t *testing.T) {
-				s := wideStudy(model, bentParameters, 1, oed.Noise{SD: bentSD})
+				s := studytest.Standard(model, bentParameters, 1, oed.Noise{SD: bentSD})
 				checkHolds(t, run(t, s).Stages[0].Score, gain, 0.1)
 			})
 		}
 		t.Run(shape+" A on a target", func(t *testing.T) {
-			s := wideStudy(b, bentParameters, 1, oed.Noise{SD: bentSD})
+			s := studytest.Standard(b, bentParameters, 1, oed.Noise{SD: bentSD})
 			s.Criterion, s.Targets = oed.A, []oed.Target{{Name: "u", Formula: func(params []float64) float64 { return floats.Dot(b.along, params) }}}
 			checkHolds(t, run(t, s).Stages[0].Score, left, 0.2*left)
 		})
@@ -119,7 +120,7 @@ func TestCountsInTheSubspace(t *testing.T) {
 	heavy(t)
 	b := newBent(func(u float64) float64 { return math.Exp(2 + 0.6*u) }, nil, 0)
 	gain, _ := b.scores(floats.Span(make([]float64, 301), 0, 300), func(y, rate float64) float64 { return distuv.Poisson{Lambda: rate}.Prob(y) })
-	checkHolds(t, run(t, wideStudy(b, bentParameters, 1, oed.Noise{Family: oed.Poisson})).Stages[0].Score, gain, 0.1)
+	checkHolds(t, run(t, studytest.Standard(b, bentParameters, 1, oed.Noise{Family: oed.Poisson})).Stages[0].Score, gain, 0.1)
 }
 
 func TestBentPosteriorsInTheSubspace(t *testing.T) {
@@ -134,7 +135,7 @@ func TestBentPosteriorsInTheSubspace(t *testing.T) {
 		sd := math.Sqrt(stat.MomentAbout(2, u, mean, w))
 		for name, model := range b.models() {
 			t.Run(shape+" "+name, func(t *testing.T) {
-				s := wideStudy(model, bentParameters, 1, oed.Noise{SD: bentSD})
+				s := studytest.Standard(model, bentParameters, 1, oed.Noise{SD: bentSD})
 				s.Data = []oed.Experiment{{Data: []float64{measured}}}
 				got, err := oed.Infer(t.Context(), s, oed.Sampling{}, oed.Options{})
 				if err != nil {
@@ -158,7 +159,7 @@ func TestBentPosteriorsInTheSubspace(t *testing.T) {
 // A second measurement must not lose the mode that the first one left.
 func TestTheSubspaceKeepsAModeOverStages(t *testing.T) {
 	heavy(t)
-	s := wideStudy(bentWithGradients{parabola}, bentParameters, 1, oed.Noise{SD: bentSD})
+	s := studytest.Standard(bentWithGradients{parabola}, bentParameters, 1, oed.Noise{SD: bentSD})
 	s.Stages = []oed.Stage{s.Batch(1), s.Batch(1)}
 	s.Measured = [][]oed.Experiment{{{Data: []float64{0.9}}}, {{Data: []float64{0.7}}}}
 	u, predicted, w := parabola.nodes()
@@ -173,7 +174,7 @@ func TestTheSubspaceKeepsAModeOverStages(t *testing.T) {
 // Only the odd sensor moves a posterior mean, though its signal is not the largest.
 func TestABentChoiceUnderAInTheSubspace(t *testing.T) {
 	heavy(t)
-	s := wideStudy(forward.Func(func(_, params, out []float64) error {
+	s := studytest.Standard(forward.Func(func(_, params, out []float64) error {
 		out[0], out[1], out[2] = 3*params[0]*params[0], math.Tanh(params[1])+params[1], math.Cos(params[2])
 		return nil
 	}), bentParameters, 3, oed.Noise{SD: 0.05})

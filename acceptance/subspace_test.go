@@ -2,7 +2,6 @@ package acceptance
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -14,23 +13,12 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/combin"
 
+	"github.com/sonde-oed/sonde/internal/studytest"
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
 // This file holds studies of many parameters to the closed forms of a linear model.
-
-// wideStudy has standard normal parameters p0, p1, …, and observations y0, y1, …, all of which it selects.
-func wideStudy(model forward.Model, parameters, observations int, noise oed.Noise) *oed.Study {
-	s := &oed.Study{Problem: oed.Problem{Model: model}, Select: observations, Seed: 1}
-	for k := range parameters {
-		s.Parameters = append(s.Parameters, oed.Parameter{Name: fmt.Sprint("p", k), Prior: oed.Normal{SD: 1}})
-	}
-	for o := range observations {
-		s.Observations = append(s.Observations, oed.Observation{Name: fmt.Sprint("y", o), Noise: noise})
-	}
-	return s
-}
 
 func standardNormals(n int, seed uint64) []float64 {
 	x, rng := make([]float64, n), rand.New(rand.NewPCG(seed, 0))
@@ -40,10 +28,8 @@ func standardNormals(n int, seed uint64) []float64 {
 	return x
 }
 
-// blurs are sensors that each read a Gaussian average of a line of cells, under noise of sd 1. Neighbours overlap.
-type blurs [][]float64
-
-func newBlurs(sensors, cells int, seed uint64) (g blurs) {
+// newBlurs returns sensors that each read a Gaussian average of a line of cells. Neighbours overlap.
+func newBlurs(sensors, cells int, seed uint64) (g studytest.Sensors) {
 	rng := rand.New(rand.NewPCG(seed, 1))
 	for range sensors {
 		row, centre, reach := make([]float64, cells), rng.Float64(), 0.03+0.2*rng.Float64()
@@ -51,55 +37,13 @@ func newBlurs(sensors, cells int, seed uint64) (g blurs) {
 			row[k] = math.Exp(-math.Pow((float64(k)/float64(cells)-centre)/reach, 2) / 2)
 		}
 		floats.Scale((3+3*rng.Float64())/floats.Norm(row, 2), row)
-		g = append(g, row)
+		g.G = append(g.G, row)
 	}
 	return g
 }
 
-func (g blurs) study(selected int) *oed.Study {
-	s := wideStudy(forward.Func(func(_, params, out []float64) error {
-		for o, row := range g {
-			out[o] = floats.Dot(row, params)
-		}
-		return nil
-	}), len(g[0]), len(g), oed.Noise{SD: 1})
-	s.Select = selected
-	return s
-}
-
-// whitened returns L⁻¹G for some sensors, where LLᵀ = I + GGᵀ. The posterior's covariance is I less its Gram matrix.
-func (g blurs) whitened(sensors []int) (rows *mat.Dense, factor *mat.Cholesky) {
-	rows, factor = mat.NewDense(len(sensors), len(g[0]), nil), &mat.Cholesky{}
-	for i, o := range sensors {
-		rows.SetRow(i, g[o])
-	}
-	var data mat.SymDense
-	data.SymOuterK(1, rows)
-	for i := range sensors {
-		data.SetSym(i, i, data.At(i, i)+1)
-	}
-	factor.Factorize(&data)
-	var lower mat.TriDense
-	factor.LTo(&lower)
-	_ = lower.SolveTo(rows, false, rows)
-	return rows, factor
-}
-
-func (g blurs) gain(sensors []int) float64 {
-	_, factor := g.whitened(sensors)
-	return factor.LogDet() / 2
-}
-
-// left returns the variance that some sensors leave of a·θ.
-func (g blurs) left(sensors []int, a []float64) float64 {
-	rows, _ := g.whitened(sensors)
-	var seen mat.VecDense
-	seen.MulVec(rows, mat.NewVecDense(len(a), a))
-	return floats.Dot(a, a) - mat.Dot(&seen, &seen)
-}
-
 // bestGain returns that of the best of all choices of so many sensors.
-func (g blurs) bestGain(count int) (best float64) {
+func bestGain(g [][]float64, count int) (best float64) {
 	products := mat.NewSymDense(len(g), nil)
 	for i := range g {
 		for j := range g {
@@ -118,13 +62,6 @@ func (g blurs) bestGain(count int) (best float64) {
 	return best
 }
 
-func selectedIn(s *oed.Study, stage oed.StageResult) (sensors []int) {
-	for _, name := range stage.Selected {
-		sensors = append(sensors, slices.Index(s.ObservationNames(), name))
-	}
-	return sensors
-}
-
 func checkHolds(t *testing.T, s oed.Score, truth, widest float64) {
 	t.Helper()
 	t.Logf("%.4f in %.4f; the truth is %.4f", s.Value, *s.Interval, truth)
@@ -137,10 +74,10 @@ func TestFiveOfFortySensorsOnAThousandParameters(t *testing.T) {
 	heavy(t)
 	for seed := range uint64(seeds(1, 10)) {
 		g := newBlurs(40, 1000, seed)
-		s := g.study(5)
+		s := g.Study(5)
 		calls := count(s)
 		r := run(t, s)
-		got, best := g.gain(selectedIn(s, r.Stages[0])), g.bestGain(5)
+		got, best := g.Gain(studytest.Selected(s, r.Stages[0])), bestGain(g.G, 5)
 		t.Logf("it loses %.4f nats on %d solves", best-got, calls.Load())
 		if got < best-0.02 || calls.Load() > 3000 || r.Cost.Solves != calls.Load() || len(r.Warnings) > 0 {
 			t.Errorf("the best gains %.4f; the cost is %+v, and the warnings are %q", best, r.Cost, r.Warnings)
@@ -150,9 +87,9 @@ func TestFiveOfFortySensorsOnAThousandParameters(t *testing.T) {
 }
 
 // threeStages has a truth, and 3 of 12 sensors in each stage.
-func threeStages() (blurs, *oed.Study) {
+func threeStages() (studytest.Sensors, *oed.Study) {
 	g := newBlurs(12, 240, 1)
-	s := g.study(3)
+	s := g.Study(3)
 	s.Stages, s.Truth = slices.Repeat([]oed.Stage{s.Batch(1)}, 3), standardNormals(240, 2)
 	return g, s
 }
@@ -163,12 +100,12 @@ func TestLinearStagesInTheSubspace(t *testing.T) {
 	var data []float64
 	before := 0.0
 	for _, stage := range run(t, s).Stages {
-		sensors = append(sensors, selectedIn(s, stage)...)
+		sensors = append(sensors, studytest.Selected(s, stage)...)
 		data = append(data, slices.DeleteFunc(stage.Data[0].Floats(), math.IsNaN)...)
-		checkHolds(t, stage.Score, g.gain(sensors)-before, 0.01)
-		before = g.gain(sensors)
+		checkHolds(t, stage.Score, g.Gain(sensors)-before, 0.01)
+		before = g.Gain(sensors)
 
-		rows, factor := g.whitened(sensors)
+		rows, factor := g.Whitened(sensors)
 		var lower mat.TriDense
 		var innovations, mean mat.VecDense
 		factor.LTo(&lower)
@@ -189,7 +126,7 @@ func TestLinearStagesInTheSubspace(t *testing.T) {
 
 func TestLinearGoalsInTheSubspace(t *testing.T) {
 	g := newBlurs(13, 240, 3)
-	a := g[12] // the targets are what a last sensor would read
+	a := g.G[12] // the targets are what a last sensor would read
 	formula := []oed.Target{{Name: "q", Formula: func(params []float64) float64 { return floats.Dot(a, params) }}}
 	for name, c := range map[string]struct {
 		criterion oed.Criterion
@@ -197,17 +134,17 @@ func TestLinearGoalsInTheSubspace(t *testing.T) {
 		score     func(sensors []int) float64
 	}{
 		"A": {oed.A, nil, func(sensors []int) float64 {
-			rows, _ := g.whitened(sensors)
+			rows, _ := g.Whitened(sensors)
 			return 240 - math.Pow(mat.Norm(rows, 2), 2)
 		}},
-		"A on a target": {oed.A, formula, func(sensors []int) float64 { return g.left(sensors, a) }},
-		"D on a target": {oed.D, formula, func(sensors []int) float64 { return math.Log(floats.Dot(a, a)/g.left(sensors, a)) / 2 }},
+		"A on a target": {oed.A, formula, func(sensors []int) float64 { return g.Left(a, sensors) }},
+		"D on a target": {oed.D, formula, func(sensors []int) float64 { return math.Log(floats.Dot(a, a)/g.Left(a, sensors)) / 2 }},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := g[:12].study(3)
+			s := studytest.Sensors{G: g.G[:12]}.Study(3)
 			s.Criterion, s.Targets = c.criterion, c.targets
 			stage := run(t, s).Stages[0]
-			got := c.score(selectedIn(s, stage))
+			got := c.score(studytest.Selected(s, stage))
 			checkHolds(t, stage.Score, got, 0.01*got)
 			for _, other := range combin.Combinations(12, 3) {
 				if lead := c.score(other) - got; c.criterion == oed.D && lead > 1e-3 || c.criterion == oed.A && lead < -1e-3 {
@@ -219,7 +156,7 @@ func TestLinearGoalsInTheSubspace(t *testing.T) {
 }
 
 // movable is one sensor at a place x among those of some blurs, between which it interpolates.
-func (g blurs) movable(x float64) []float64 {
+func movable(g [][]float64, x float64) []float64 {
 	o := min(int(x), len(g)-2)
 	row := floats.ScaleTo(make([]float64, len(g[0])), float64(o+1)-x, g[o])
 	floats.AddScaled(row, x-float64(o), g[o+1])
@@ -227,9 +164,9 @@ func (g blurs) movable(x float64) []float64 {
 }
 
 func TestABatchAndAPredictionInTheSubspace(t *testing.T) {
-	g := newBlurs(8, 240, 5)
-	s := wideStudy(forward.Func(func(design, params, out []float64) error {
-		out[0] = floats.Dot(g.movable(design[0]), params)
+	g := newBlurs(8, 240, 5).G
+	s := studytest.Standard(forward.Func(func(design, params, out []float64) error {
+		out[0] = floats.Dot(movable(g, design[0]), params)
 		return nil
 	}), 240, 1, oed.Noise{SD: 1})
 	s.Design = []oed.Variable{{Name: "x", Range: oed.Range{High: 6}}}
@@ -237,7 +174,7 @@ func TestABatchAndAPredictionInTheSubspace(t *testing.T) {
 	s.Targets = []oed.Target{{Name: "beyond", Observation: "y0", At: []float64{7}}}
 	s.Limits.Settings = map[string]oed.Setting{"x": {Step: 1, Spacing: 1}}
 	left := func(design []float64) float64 {
-		return blurs{g.movable(design[0]), g.movable(design[1])}.left([]int{0, 1}, g[7])
+		return studytest.Sensors{G: [][]float64{movable(g, design[0]), movable(g, design[1])}}.Left(g[7], []int{0, 1})
 	}
 	stage := run(t, s).Stages[0]
 	got := left(chosen(stage))
@@ -252,18 +189,18 @@ func TestABatchAndAPredictionInTheSubspace(t *testing.T) {
 
 func TestTheJointMapInTheSubspaceGivesPosteriors(t *testing.T) {
 	g := newBlurs(2, 240, 1)
-	s := g.study(2)
+	s := g.Study(2)
 	samples, err := run(t, s).Joint.Posterior(&s.Problem, nil, []float64{4, -2}, 4000, 1)
 	if err != nil {
 		t.Fatal(err)
 	}
 	var read mat.VecDense
-	read.MulVec(samples, mat.NewVecDense(240, g[0]))
-	_, factor := g.whitened([]int{0, 1})
+	read.MulVec(samples, mat.NewVecDense(240, g.G[0]))
+	_, factor := g.Whitened([]int{0, 1})
 	var misfit mat.VecDense
 	_ = factor.SolveVecTo(&misfit, mat.NewVecDense(2, []float64{4, -2}))
 	mean, sd := stat.MeanStdDev(read.RawVector().Data, nil)
-	if want := math.Sqrt(g.left([]int{0, 1}, g[0])); math.Abs(mean-4+misfit.AtVec(0)) > 0.2*want || math.Abs(sd/want-1) > 0.15 {
+	if want := math.Sqrt(g.Left(g.G[0], []int{0, 1})); math.Abs(mean-4+misfit.AtVec(0)) > 0.2*want || math.Abs(sd/want-1) > 0.15 {
 		t.Errorf("the first sensor reads %.3f ± %.3f, not %.3f ± %.3f", mean, sd, 4-misfit.AtVec(0), want)
 	}
 }
@@ -288,7 +225,7 @@ func TestAStudyInTheSubspaceResumes(t *testing.T) {
 // Release c10c0a5 worked on all the parameters, however many.
 func TestAStoredPosteriorOfAllParametersIsKept(t *testing.T) {
 	heavy(t)
-	s := newBlurs(1, 201, 1).study(1)
+	s := newBlurs(1, 201, 1).Study(1)
 	s.Stages, s.Measured = []oed.Stage{s.Batch(1)}, [][]oed.Experiment{{{Data: []float64{2}}}}
 	s.Method = oed.Method{Subspace: oed.NeverSubspace, Surrogate: oed.NoSurrogate, Precision: 0.5}
 	journal := newShelf()

@@ -3,29 +3,22 @@ package oed_test
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/combin"
 
+	"github.com/sonde-oed/sonde/internal/studytest"
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
-// linearSensors is y = Gθ + ε, with standard normal θ and noise of unit variances.
-type linearSensors struct {
-	g           [][]float64
-	correlation [][]float64
-}
-
-func randomSensors(sensors, parameters int, neighbours float64) (l linearSensors) {
+func randomSensors(sensors, parameters int, neighbours float64) (l studytest.Sensors) {
 	rng := rand.New(rand.NewPCG(7, 0))
 	for i := range sensors {
 		row, correlation := make([]float64, parameters), make([]float64, sensors)
@@ -35,60 +28,25 @@ func randomSensors(sensors, parameters int, neighbours float64) (l linearSensors
 		for j := range correlation {
 			correlation[j] = math.Pow(neighbours, math.Abs(float64(i-j)))
 		}
-		if l.g = append(l.g, row); neighbours > 0 {
-			l.correlation = append(l.correlation, correlation)
+		if l.G = append(l.G, row); neighbours > 0 {
+			l.Correlation = append(l.Correlation, correlation)
 		}
 	}
 	return l
 }
 
-// sensorStudy has standard normal parameters p0, p1, … and observations y0, y1, ….
+// sensorStudy selects so many observations, and has no surrogate.
 func sensorStudy(parameters, observations, count int, noise oed.Noise, model forward.Func) *oed.Study {
-	s := &oed.Study{Problem: oed.Problem{Model: model}, Select: count, Seed: 1, Method: oed.Method{Surrogate: oed.NoSurrogate}}
-	for k := range parameters {
-		s.Parameters = append(s.Parameters, oed.Parameter{Name: fmt.Sprint("p", k), Prior: oed.Normal{SD: 1}})
-	}
-	for o := range observations {
-		s.Observations = append(s.Observations, oed.Observation{Name: fmt.Sprint("y", o), Noise: noise})
-	}
+	s := studytest.Standard(model, parameters, observations, noise)
+	s.Select, s.Method.Surrogate = count, oed.NoSurrogate
 	return s
 }
 
-func (l linearSensors) study(count int) *oed.Study {
-	s := sensorStudy(len(l.g[0]), len(l.g), count, oed.Noise{SD: 1}, func(_, params, out []float64) error {
-		for o, row := range l.g {
-			out[o] = floats.Dot(row, params)
-		}
-		return nil
-	})
-	s.NoiseCorrelation = l.correlation
+// linearStudy does the same with linear sensors.
+func linearStudy(l studytest.Sensors, count int) *oed.Study {
+	s := l.Study(count)
+	s.Method.Surrogate = oed.NoSurrogate
 	return s
-}
-
-// covariance is that of θ after some experiments, each with its own selection: (I + Σ GᵀC⁻¹G)⁻¹.
-func (l linearSensors) covariance(experiments ...[]int) *mat.Dense {
-	d := len(l.g[0])
-	precision := mat.DenseCopyOf(mat.NewDiagDense(d, slices.Repeat([]float64{1}, d)))
-	for _, selected := range experiments {
-		g, c := mat.NewDense(len(selected), d, nil), mat.NewDense(len(selected), len(selected), nil)
-		for i, a := range selected {
-			g.SetRow(i, l.g[a])
-			c.Set(i, i, 1)
-			for j := 0; j < len(selected) && l.correlation != nil; j++ {
-				c.Set(i, j, l.correlation[a][selected[j]])
-			}
-		}
-		var solved, information mat.Dense
-		_ = solved.Solve(c, g)
-		information.Mul(g.T(), &solved)
-		precision.Add(precision, &information)
-	}
-	_ = precision.Inverse(precision)
-	return precision
-}
-
-func (l linearSensors) gain(experiments ...[]int) float64 {
-	return -math.Log(mat.Det(l.covariance(experiments...))) / 2
 }
 
 // bestOfAll returns the highest merit of any selection.
@@ -98,13 +56,6 @@ func bestOfAll(n, k int, merit func(selected []int) float64) float64 {
 		best = max(best, merit(selected))
 	}
 	return best
-}
-
-func placesIn(s *oed.Study, names []string) (places []int) {
-	for _, name := range names {
-		places = append(places, slices.Index(s.ObservationNames(), name))
-	}
-	return places
 }
 
 func runStudy(t *testing.T, s *oed.Study) *oed.Result {
@@ -124,11 +75,11 @@ func checkScore(t *testing.T, s oed.Score, want float64) {
 }
 
 func TestSelectionIsTheBestOfAllChoices(t *testing.T) {
-	gain := func(c *mat.Dense) float64 { return -math.Log(mat.Det(c)) / 2 }
+	gain := func(c *mat.SymDense) float64 { return -math.Log(mat.Det(c)) / 2 }
 	for name, c := range map[string]struct {
 		neighbours float64
 		change     func(*oed.Study)
-		score      func(covariance *mat.Dense) float64
+		score      func(covariance *mat.SymDense) float64
 	}{
 		"independent": {0, func(*oed.Study) {}, gain},
 		"correlated":  {0.8, func(*oed.Study) {}, gain},
@@ -136,29 +87,29 @@ func TestSelectionIsTheBestOfAllChoices(t *testing.T) {
 			s.Observations[3].Noise = oed.Noise{SDOf: func(_, _ []float64) float64 { return 1 }}
 		}, gain},
 		"surrogate": {0.8, func(s *oed.Study) { s.Method.Surrogate = oed.Polynomial }, gain},
-		"A":         {0.8, func(s *oed.Study) { s.Criterion = oed.A }, func(c *mat.Dense) float64 { return mat.Trace(c) }},
+		"A":         {0.8, func(s *oed.Study) { s.Criterion = oed.A }, func(c *mat.SymDense) float64 { return mat.Trace(c) }},
 		"target": {
 			0, func(s *oed.Study) { s.Targets = []oed.Target{{Name: "p1"}} },
-			func(c *mat.Dense) float64 { return -math.Log(c.At(1, 1)) / 2 },
+			func(c *mat.SymDense) float64 { return -math.Log(c.At(1, 1)) / 2 },
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			l := randomSensors(14, 4, c.neighbours)
-			s := l.study(4)
+			s := linearStudy(l, 4)
 			s.Method.Precision = 0.02
 			c.change(s)
 			merit := func(selected []int) float64 {
 				if s.Criterion == oed.A {
-					return -math.Log(c.score(l.covariance(selected)))
+					return -math.Log(c.score(l.Covariance(selected)))
 				}
-				return c.score(l.covariance(selected))
+				return c.score(l.Covariance(selected))
 			}
 			r := runStudy(t, s)
-			selected := placesIn(s, r.Stages[0].Selected)
+			selected := studytest.Selected(s, r.Stages[0])
 			if best := bestOfAll(14, 4, merit); len(selected) != 4 || merit(selected) < best-1e-6 {
 				t.Errorf("%v has the merit %g, and the best %g", selected, merit(selected), best)
 			}
-			checkScore(t, r.Stages[0].Score, c.score(l.covariance(selected)))
+			checkScore(t, r.Stages[0].Score, c.score(l.Covariance(selected)))
 			if s.Method.Surrogate == oed.Polynomial && r.Cost.Solves > 400 {
 				t.Errorf("1,001 choices took %d solves, more than one fit and its check", r.Cost.Solves)
 			}
@@ -168,11 +119,11 @@ func TestSelectionIsTheBestOfAllChoices(t *testing.T) {
 
 // The best single sensor lies between the two that are best together.
 func TestExchangeMendsAGreedySelection(t *testing.T) {
-	l := linearSensors{g: [][]float64{{2.3, 2.3}, {3, 0}, {0, 3}, {1, 1}}}
-	if bestOfAll(4, 1, func(s []int) float64 { return l.gain(s) }) != l.gain([]int{0}) {
+	l := studytest.Sensors{G: [][]float64{{2.3, 2.3}, {3, 0}, {0, 3}, {1, 1}}}
+	if bestOfAll(4, 1, func(s []int) float64 { return l.Gain(s) }) != l.Gain([]int{0}) {
 		t.Fatal("a greedy choice would not begin with y0")
 	}
-	s := l.study(2)
+	s := linearStudy(l, 2)
 	s.Method.Precision = 0.05
 	r := runStudy(t, s)
 	stage := r.Stages[0]
@@ -232,31 +183,28 @@ func TestCorrectedScoreOverrulesTheSlope(t *testing.T) {
 			})
 			s.Method.Precision = 0.05
 			stage := runStudy(t, s).Stages[0]
-			if got, best := sum(placesIn(s, stage.Selected)), bestOfAll(4, 2, sum); got < best {
+			if got, best := sum(studytest.Selected(s, stage)), bestOfAll(4, 2, sum); got < best {
 				t.Errorf("%v gains %g, and the best %g", stage.Selected, got, best)
 			}
-			checkScore(t, stage.Score, sum(placesIn(s, stage.Selected)))
+			checkScore(t, stage.Score, sum(studytest.Selected(s, stage)))
 		})
 	}
 }
 
 // Five sensors at 0, ¼, …, 1 read two parameters in turn, more strongly near a source at x.
 func TestSelectionWithASetting(t *testing.T) {
-	at := func(x float64) (l linearSensors) {
+	at := func(x float64) (l studytest.Sensors) {
 		for o := range 5 {
 			row, distance := make([]float64, 2), (x-float64(o)/4)/0.2
 			row[o%2] = (2 + float64(o)/2) * math.Exp(-distance*distance/2)
-			l.g = append(l.g, row)
+			l.G = append(l.G, row)
 		}
 		return l
 	}
 	for name, high := range map[string]float64{"free": 1, "limited": 0.3} {
 		t.Run(name, func(t *testing.T) {
 			s := sensorStudy(2, 5, 2, oed.Noise{SD: 1}, func(design, params, out []float64) error {
-				for o, row := range at(design[0]).g {
-					out[o] = floats.Dot(row, params)
-				}
-				return nil
+				return at(design[0]).Solve(nil, params, out)
 			})
 			s.Design = []oed.Variable{{Name: "x", Range: oed.Range{High: 1}}}
 			if s.Method = (oed.Method{Precision: 0.05}); high < 1 {
@@ -264,11 +212,11 @@ func TestSelectionWithASetting(t *testing.T) {
 			}
 			best := 0.0
 			for x := 0.0; x <= high; x += 0.005 {
-				best = max(best, bestOfAll(5, 2, func(selected []int) float64 { return at(x).gain(selected) }))
+				best = max(best, bestOfAll(5, 2, func(selected []int) float64 { return at(x).Gain(selected) }))
 			}
 			stage := runStudy(t, s).Stages[0]
 			x := stage.Design[0][0].Value
-			got := at(x).gain(placesIn(s, stage.Selected))
+			got := at(x).Gain(studytest.Selected(s, stage))
 			if got < best-0.01 || x > high || stage.Windows == nil || stage.Survey == nil {
 				t.Errorf("%v at x = %g gains %g, and the best %g; the windows are %v", stage.Selected, x, got, best, stage.Windows)
 			}
@@ -279,21 +227,21 @@ func TestSelectionWithASetting(t *testing.T) {
 
 func TestEachStageSelectsAnew(t *testing.T) {
 	l := randomSensors(8, 4, 0.5)
-	s := l.study(2)
+	s := linearStudy(l, 2)
 	s.Stages, s.Truth, s.Method.Precision = []oed.Stage{s.Batch(2), s.Batch(1)}, []float64{1, -1, 0.5, 0}, 0.03
 	r := runStudy(t, s)
-	first, second := placesIn(s, r.Stages[0].Selected), placesIn(s, r.Stages[1].Selected)
-	if best := bestOfAll(8, 2, func(next []int) float64 { return l.gain(first, first, next) }); l.gain(first, first, second) < best-0.01 {
-		t.Errorf("%v after %v gains %g in all, and the best %g", second, first, l.gain(first, first, second), best)
+	first, second := studytest.Selected(s, r.Stages[0]), studytest.Selected(s, r.Stages[1])
+	if best := bestOfAll(8, 2, func(next []int) float64 { return l.Gain(first, first, next) }); l.Gain(first, first, second) < best-0.01 {
+		t.Errorf("%v after %v gains %g in all, and the best %g", second, first, l.Gain(first, first, second), best)
 	}
-	checkScore(t, r.Stages[1].Score, l.gain(first, first, second)-l.gain(first, first))
+	checkScore(t, r.Stages[1].Score, l.Gain(first, first, second)-l.Gain(first, first))
 	for o, y := range r.Stages[0].Data[1] {
 		if math.IsNaN(y.Value) == slices.Contains(first, o) {
 			t.Errorf("%s is %g, and the selection %v", y.Name, y.Value, first)
 		}
 	}
 	for k, sd := range r.Stages[1].Posterior.SD {
-		if want := math.Sqrt(l.covariance(first, first, second).At(k, k)); math.Abs(sd.Value/want-1) > 0.05 {
+		if want := math.Sqrt(l.Covariance(first, first, second).At(k, k)); math.Abs(sd.Value/want-1) > 0.05 {
 			t.Errorf("the sd of %s is %g, want %g", sd.Name, sd.Value, want)
 		}
 	}
@@ -330,8 +278,8 @@ func TestSelectionUnderEveryFamily(t *testing.T) {
 }
 
 func TestRehearsalSelects(t *testing.T) {
-	l := linearSensors{g: [][]float64{{4, 0}, {0, 3}, {0.2, 0}, {0, 0.2}}}
-	s := l.study(1)
+	l := studytest.Sensors{G: [][]float64{{4, 0}, {0, 3}, {0.2, 0}, {0, 0.2}}}
+	s := linearStudy(l, 1)
 	s.Stages, s.Method.Precision = []oed.Stage{s.Batch(1), s.Batch(1)}, 0.05
 	r, err := oed.Rehearse(context.Background(), s, 128, oed.Options{})
 	if err != nil {
@@ -339,9 +287,9 @@ func TestRehearsalSelects(t *testing.T) {
 	}
 	random := 0.0
 	for pair := range 16 {
-		random += l.gain([]int{pair / 4}, []int{pair % 4}) / 16
+		random += l.Gain([]int{pair / 4}, []int{pair % 4}) / 16
 	}
-	best := l.gain([]int{0}, []int{1})
+	best := l.Gain([]int{0}, []int{1})
 	for name, c := range map[string]struct {
 		got  oed.Mean
 		want float64
@@ -359,13 +307,13 @@ func TestRehearsalSelects(t *testing.T) {
 
 func TestEvaluateASelection(t *testing.T) {
 	l := randomSensors(6, 3, 0.6)
-	s := l.study(2)
+	s := linearStudy(l, 2)
 	s.Selected = []string{"y4", "y1"}
 	e, err := oed.Evaluate(context.Background(), s, nil, oed.Options{})
 	if err != nil || !slices.Equal(e.Designs[0].Selected, []string{"y1", "y4"}) {
 		t.Fatal(e, err)
 	}
-	checkScore(t, e.Designs[0].Score, l.gain([]int{1, 4}))
+	checkScore(t, e.Designs[0].Score, l.Gain([]int{1, 4}))
 	for want, change := range map[string]func(*oed.Study){
 		"name those to score":    func(*oed.Study) {},
 		"from 1 to the 6":        func(s *oed.Study) { s.Select = 7 },
@@ -374,7 +322,7 @@ func TestEvaluateASelection(t *testing.T) {
 		"but is no observation":  func(s *oed.Study) { s.Selected = []string{"y1", "head"} },
 		"need a design variable": func(s *oed.Study) { s.Limits.Price = func([]float64) float64 { return 1 } },
 	} {
-		s := l.study(2)
+		s := linearStudy(l, 2)
 		change(s)
 		if _, err := oed.Evaluate(context.Background(), s, nil, oed.Options{}); !errors.Is(err, oed.ErrInput) || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want an error with %q", err, want)
