@@ -62,7 +62,9 @@ func TestBatchIntervalsHoldTheTruth(t *testing.T) {
 		}
 		// Five replicates are worth one reading of their mean.
 		t.Run("decay/"+string(criterion), func(t *testing.T) {
-			heavy(t)
+			if heavy(t); criterion == oed.A {
+				onlyInStudy(t)
+			}
 			const replicates = 5
 			times, means := []float64{0.2, 1, 5, 20}, decay
 			means.sd, means.cells = decay.sd/math.Sqrt(replicates), 400

@@ -58,7 +58,30 @@ func checkSameAdvice(t *testing.T, got, want *oed.Result) {
 
 // searches has a search that takes several rounds of starts, and one on the corrected score.
 func searches(t *testing.T) map[string]*oed.Study {
-	return map[string]*oed.Study{"rounds": loadField(t, "quadratic.yaml", "criterion=A", "method.samples=512"), "misled": mirror.study(oed.D, 3, 1)}
+	misled := mirror.study(oed.D, 3, 1)
+	misled.Method.Precision = quick
+	return map[string]*oed.Study{"rounds": loadField(t, "quadratic.yaml", "criterion=A", "method.samples=512"), "misled": misled}
+}
+
+// A recording is an undisturbed run on one thread.
+type recording struct {
+	result   *oed.Result
+	requests []answered
+}
+
+var recordings = map[string]recording{}
+
+// undisturbed returns the recording of a named study, which the tests share.
+func undisturbed(t *testing.T, name string, s *oed.Study) (*oed.Result, []answered) {
+	t.Helper()
+	if _, ok := recordings[name]; !ok {
+		result, requests, err := record(t, s, nil, "")
+		if err != nil {
+			t.Fatal(err)
+		}
+		recordings[name] = recording{result, requests}
+	}
+	return recordings[name].result, recordings[name].requests
 }
 
 // The study is interrupted after each round of proposals, and after the advice. Over all its runs it
@@ -67,10 +90,7 @@ func TestInterruptedSearchResumes(t *testing.T) {
 	heavy(t)
 	for name, s := range searches(t) {
 		t.Run(name, func(t *testing.T) {
-			want, whole, err := record(t, s, nil, "")
-			if err != nil {
-				t.Fatal(err)
-			}
+			want, whole := undisturbed(t, name, s)
 			var stops []int
 			needed := map[string]int{}
 			for i, a := range whole {
@@ -97,6 +117,7 @@ func TestInterruptedSearchResumes(t *testing.T) {
 					key, wantErr = whole[stop].key, errInterrupted
 				}
 				var part []answered
+				var err error
 				if got, part, err = record(t, s, journal, key); !errors.Is(err, wantErr) {
 					t.Fatalf("stopping at request %d gave %v", stop, err)
 				}
@@ -119,18 +140,15 @@ func TestInterruptedSearchResumes(t *testing.T) {
 func TestThreadsDoNotChangeABatch(t *testing.T) {
 	heavy(t)
 	studies := searches(t)
-	studies["spaced"] = loadField(t, "drug.yaml")
+	studies["spaced"] = loadField(t, "drug.yaml", fmt.Sprint("method.precision=", quick))
 	for name, s := range studies {
 		t.Run(name, func(t *testing.T) {
-			var results []*oed.Result
-			for _, threads := range []int{1, 3} {
-				result, err := oed.Run(t.Context(), s, oed.Options{Executor: oed.NewLocal(s, threads)})
-				if err != nil {
-					t.Fatal(err)
-				}
-				results = append(results, result)
+			want, _ := undisturbed(t, name, s)
+			got, err := oed.Run(t.Context(), s, oed.Options{Executor: oed.NewLocal(s, 3)})
+			if err != nil {
+				t.Fatal(err)
 			}
-			checkSameAdvice(t, results[1], results[0])
+			checkSameAdvice(t, got, want)
 		})
 	}
 }

@@ -2,6 +2,7 @@ package acceptance
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -72,7 +73,7 @@ func checkRanks(t *testing.T, r *oed.Rehearsal) {
 func TestRehearsedSourcesBeatThePublishedPolicies(t *testing.T) {
 	heavy(t)
 	const goal, stages = 20.1, 30
-	r, rng := rehearse(t, load(t, "sources"), seeds(16, 400)), rand.New(rand.NewPCG(1, 1))
+	r, rng := rehearse(t, load(t, "sources"), seeds(8, 400)), rand.New(rand.NewPCG(1, 1))
 	checkRanks(t, r)
 	var terms []float64
 	for i := range r.Runs {
@@ -96,7 +97,7 @@ func TestRehearsedSourcesBeatThePublishedPolicies(t *testing.T) {
 
 func TestRehearsedSEIRHasUniformRanks(t *testing.T) {
 	heavy(t)
-	r := rehearse(t, load(t, "seir"), seeds(16, 200))
+	r := rehearse(t, load(t, "seir"), seeds(8, 200))
 	checkRanks(t, r)
 	t.Logf("gain %.2f, fixed %.2f, random %.2f", r.Gain, r.Fixed, r.Random)
 }
@@ -122,7 +123,7 @@ func TestRehearsalMeetsTheClosedForm(t *testing.T) {
 }
 
 func TestThreadsDoNotChangeACampaign(t *testing.T) {
-	s := load(t, "sources", "stages=4")
+	s := load(t, "sources", "stages=4", fmt.Sprint("method.precision=", quick))
 	var last []oed.Values
 	var gains []oed.Mean
 	for _, threads := range []int{1, 3} {

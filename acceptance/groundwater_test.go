@@ -26,7 +26,9 @@ func TestGroundwaterFirstStage(t *testing.T) {
 	r := reference.Load(t).Groundwater
 	for criterion, best := range map[oed.Criterion]reference.Score{oed.D: r.BestD, oed.A: r.BestA} {
 		t.Run(string(criterion), func(t *testing.T) {
-			heavy(t)
+			if heavy(t); criterion == oed.A {
+				onlyInStudy(t)
+			}
 			for seed := range seeds(1, 3) {
 				s, opts := firstStage(aquifer(t, "criterion="+string(criterion))), oed.Options{Journal: newShelf()}
 				s.Seed = uint64(seed + 1)

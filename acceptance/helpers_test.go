@@ -9,11 +9,20 @@ import (
 
 	"github.com/sonde-oed/sonde/internal/jobfile"
 	"github.com/sonde-oed/sonde/internal/reference"
+	"github.com/sonde-oed/sonde/internal/studytest"
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
 var long = flag.Bool("study", false, "repeat over many seeds")
+
+func TestMain(m *testing.M) {
+	if flag.Parse(); *long { // some studies measure the heap
+		m.Run()
+		return
+	}
+	studytest.Run(m)
+}
 
 // seeds returns how many seeds to use.
 func seeds(test, study int) int {
@@ -38,6 +47,9 @@ func onlyInStudy(t *testing.T) {
 		t.Skip("runs with -study")
 	}
 }
+
+// quick is for a test of what a run does, and not of how well.
+const quick = 0.05
 
 func load(tb testing.TB, name string, sets ...string) *oed.Study {
 	tb.Helper()

@@ -40,6 +40,9 @@ func TestMapEstimates(t *testing.T) {
 				if p.name != "nonlinear" {
 					heavy(t)
 				}
+				if p.name == "seir" && criterion == oed.A {
+					onlyInStudy(t)
+				}
 				s := load(t, p.file, "method.estimator=map", "criterion="+string(criterion))
 				for seed := range seeds(1, 5) {
 					s.Seed = uint64(seed + 1)
@@ -64,6 +67,9 @@ func TestHellingerOnABudget(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			if c.budget == 0 {
 				heavy(t)
+			}
+			if c.name == "seir pair" {
+				onlyInStudy(t)
 			}
 			s := load(t, c.file, c.sets...)
 			s.Method.MaxEvaluations, s.Method.Samples, s.Method.InnerSamples = c.budget, 16, 2

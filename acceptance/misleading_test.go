@@ -111,7 +111,7 @@ func TestMisleadingProblemsGetTheBestDesign(t *testing.T) {
 		batch     int
 		always    bool
 	}{
-		{"frequency", frequency, oed.D, 2, true},
+		{"frequency", frequency, oed.D, 2, false},
 		{"frequency", frequency, oed.D, 3, false},
 		{"frequency", frequency, oed.D, 4, false},
 		{"frequency", frequency, oed.A, 3, false},

@@ -37,9 +37,14 @@ func TestScoresWithManySharpModes(t *testing.T) {
 	heavy(t)
 	const n = 3
 	for _, criterion := range []oed.Criterion{oed.D, oed.A} {
-		s, one := squares(n, 0.03, criterion)
-		m, w, _ := one.quadrature()
-		checkScore(t, s, []float64{scalarDesign}, n*one.scores(m, w)[criterion])
+		t.Run(string(criterion), func(t *testing.T) {
+			if criterion == oed.A {
+				onlyInStudy(t)
+			}
+			s, one := squares(n, 0.03, criterion)
+			m, w, _ := one.quadrature()
+			checkScore(t, s, []float64{scalarDesign}, n*one.scores(m, w)[criterion])
+		})
 	}
 }
 

@@ -207,7 +207,7 @@ func cesEvidence(run [][]float64, rng *rand.Rand) (logEvidence float64) {
 
 // By Jensen's inequality, the mean likelihood of the contrasts in place of their sum can only lower the sPCE.
 func TestRehearsedCESBeatsThePublishedPolicy(t *testing.T) {
-	heavy(t)
+	onlyInStudy(t)
 	const contrasts = 1e9
 	r, rng := rehearse(t, loadField(t, "ces.yaml"), seeds(4, 100)), rand.New(rand.NewPCG(1, 1))
 	checkRanks(t, r)

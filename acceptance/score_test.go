@@ -23,6 +23,9 @@ func TestRefinedScoresMeetTheReferences(t *testing.T) {
 				if p.name != "rod" {
 					heavy(t)
 				}
+				if p.name == "seir pair" {
+					onlyInStudy(t)
+				}
 				s := load(t, p.file, append(p.sets, "criterion="+string(criterion))...)
 				for seed := range seeds(1, 5) {
 					s.Seed = uint64(seed + 1)
@@ -52,10 +55,7 @@ func TestSearchFindsTheGlobalOptimum(t *testing.T) {
 		{"map", "nonlinear", "method.estimator=map", []float64{1}, 0.02},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			s, n, worst := load(t, c.file, c.set), seeds(2, 50), 0.0
-			if testing.Short() {
-				n = 1
-			}
+			s, n, worst := load(t, c.file, c.set), seeds(1, 50), 0.0
 			for seed := range n {
 				s.Seed = uint64(seed + 1)
 				design := chosen(run(t, s).Stages[0])

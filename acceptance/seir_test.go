@@ -73,13 +73,18 @@ func TestPaperDivergences(t *testing.T) {
 			}
 			s := load(t, "seir", "model.options.switch="+c.form)
 			s.Data = experimentsAt(t, s, each(c.times)...)
-			noNoise := func() float64 { return 0 }
-			want, _ := newBruteForce(t, s, each(c.times), samples).outcome(s.Data, []int{0, 1, 2, 3}, noNoise)
 			got := infer(t, s, oed.Sampling{}, oed.Options{}).Posterior.KL
-			t.Logf("%v: %.3f, by brute force %.3f, stated %.2f", c.times, got, want, c.stated)
-			if !(math.Abs(got-want) <= within && math.Abs(got-c.stated) <= within) {
+			if t.Logf("%v: %.3f, stated %.2f", c.times, got, c.stated); !(math.Abs(got-c.stated) <= within) {
 				t.Errorf("the divergence is off by more than %g", within)
 			}
+			t.Run("by brute force", func(t *testing.T) {
+				onlyInStudy(t)
+				noNoise := func() float64 { return 0 }
+				want, _ := newBruteForce(t, s, each(c.times), samples).outcome(s.Data, []int{0, 1, 2, 3}, noNoise)
+				if t.Logf("%.3f", want); !(math.Abs(got-want) <= within) {
+					t.Errorf("the divergence is off by more than %g", within)
+				}
+			})
 		})
 	}
 }

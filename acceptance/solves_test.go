@@ -2,6 +2,7 @@ package acceptance
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"strings"
 	"sync"
@@ -135,7 +136,7 @@ func TestRetriesHideAFlakyModel(t *testing.T) {
 
 func TestPrintedSwitchRunsThroughBlowUps(t *testing.T) {
 	heavy(t)
-	result := run(t, firstStage(load(t, "seir", "model.options.switch=printed", "stages=1", "method.max_evaluations=60000")))
+	result := run(t, firstStage(load(t, "seir", "model.options.switch=printed", "stages=1", "method.max_evaluations=60000", fmt.Sprint("method.precision=", quick))))
 	if stage := result.Stages[0]; result.Cost.FailedSolves == 0 || len(result.Warnings) == 0 || !(width(stage.Score) < 0.5) {
 		t.Errorf("%+v, %+v, warnings %q", stage.Score, result.Cost, result.Warnings)
 	}

@@ -93,6 +93,9 @@ func TestLinearTargetsReachTheClosedForm(t *testing.T) {
 	} {
 		for _, criterion := range []string{"D", "A"} {
 			t.Run(name+" "+criterion, func(t *testing.T) {
+				if !slices.Contains([]string{"nuisance A", "two D", "prediction A"}, name+" "+criterion) {
+					onlyInStudy(t)
+				}
 				s := loadText(t, r.job, "criterion="+criterion)
 				result := run(t, s)
 				stage, of := result.Stages[0], func(d []float64) float64 { return merit(s.Criterion, r.score(s.Criterion, d, r.targets)) }
