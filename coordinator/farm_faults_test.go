@@ -115,6 +115,25 @@ type yard struct {
 	lines []string
 }
 
+func yardJob(t *testing.T) Job {
+	job := example(t, "nonlinear", "method.max_evaluations=13000", "method.surrogate=none")
+	job.Study.Model = hooked(job.Study.Model, func(int64, float64) {})
+	return job
+}
+
+var calmYard struct {
+	sync.Once
+	result *oed.Result
+	err    error
+}
+
+// undisturbed returns the library's result of the job, which all yards share.
+func (y *yard) undisturbed() oed.Result {
+	calmYard.Do(func() { calmYard.result, calmYard.err = oed.Run(y.t.Context(), y.job.Study, oed.Options{}) })
+	must(y.t, calmYard.err)
+	return *calmYard.result
+}
+
 // newYard starts a broker. If tamper is set, it sees what the coordinator publishes.
 func newYard(t *testing.T, maxPayload int32, tamper tamperer) *yard {
 	t.Parallel()
@@ -124,8 +143,7 @@ func newYard(t *testing.T, maxPayload int32, tamper tamperer) *yard {
 	must(t, err)
 	broker.Start()
 	t.Cleanup(broker.Shutdown)
-	y := &yard{t: t, url: broker.ClientURL(), job: example(t, "nonlinear", "method.max_evaluations=13000", "method.surrogate=none")}
-	y.job.Study.Model = hooked(y.job.Study.Model, func(int64, float64) {})
+	y := &yard{t: t, url: broker.ClientURL(), job: yardJob(t)}
 	y.Parts = link.Parts{Queue: y.connect(y.valve(tamper).url), Metrics: metrics.New(), Log: func(line string) {
 		y.mu.Lock()
 		defer y.mu.Unlock()
@@ -227,8 +245,7 @@ func (y *yard) begin() (check func()) {
 	return func() {
 		y.t.Helper()
 		must(y.t, <-done)
-		want, err := oed.Run(y.t.Context(), y.job.Study, oed.Options{})
-		must(y.t, err)
+		want := y.undisturbed()
 		if !reflect.DeepEqual(got.Stages, want.Stages) {
 			y.t.Errorf("stages\n%+v\nundisturbed\n%+v", got.Stages, want.Stages)
 		}
