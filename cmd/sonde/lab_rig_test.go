@@ -3,103 +3,39 @@
 package main
 
 import (
-	"bufio"
 	"encoding/json"
 	"fmt"
-	"hash/fnv"
-	"log"
-	"math"
-	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
+	"sync"
 	"testing"
-	"time"
 
 	"github.com/sonde-oed/sonde/cmd/sonde/internal/jobs"
 	"github.com/sonde-oed/sonde/internal/reference"
 )
 
-func init() { programs["lab-model"] = labModel }
-
-// A script says how labModel departs from waveModel.
-type script struct {
-	// Import names a script whose settings are added to these.
-	Import, Comment string
-	// Offset is added to the output where x is above From, and Jitter scales a random term.
-	Offset, From, Jitter float64
-	// Chaos seeds kills and delays, unless it is 0.
-	Chaos uint64
-	// At its EditAt-th input, the program changes Offset in its script, and is killed.
-	EditAt int
-}
-
-func (s *script) read(path string) {
-	text, err := os.ReadFile(path)
-	if err == nil {
-		err = json.Unmarshal(text, s)
-	}
+// installLabModel puts that program on the path, in the folder that testscript makes for sonde and later removes.
+var installLabModel = sync.OnceValue(func() error {
+	sonde, err := exec.LookPath("sonde")
 	if err != nil {
-		log.Fatal(err)
+		return err
 	}
-}
+	if said, err := exec.Command("go", "build", "-buildvcs=false", "-o", filepath.Dir(sonde), "./testdata/lab-model").CombinedOutput(); err != nil {
+		return fmt.Errorf("build lab-model: %w\n%s", err, said)
+	}
+	return nil
+})
 
-// labModel is the program `lab-model SCRIPT LOG`. It reads its script once, and lists its inputs in the log.
-func labModel() {
-	s := script{From: math.Inf(-1)}
-	if s.read(os.Args[1]); s.Import != "" {
-		s.read(s.Import)
-	}
-	inputs, err := os.OpenFile(os.Args[2], os.O_APPEND|os.O_CREATE|os.O_WRONLY, 0o600)
-	if err != nil {
-		log.Fatal(err)
-	}
-	die := func() {
-		_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
-		time.Sleep(time.Minute)
-	}
-	jitter := rand.New(rand.NewPCG(1, 1))
-	for lines, n := bufio.NewScanner(os.Stdin), 1; lines.Scan(); n++ {
-		var x, a, b float64
-		if _, err := fmt.Sscan(lines.Text(), &x, &a, &b); err != nil {
-			log.Fatal(err)
-		}
-		fmt.Fprintln(inputs, lines.Text())
-		if n == s.EditAt {
-			_ = os.WriteFile(os.Args[1], []byte(`{"Offset": 1}`), 0o600)
-			die()
-		}
-		hash := fnv.New64()
-		hash.Write(lines.Bytes())
-		chance := rand.New(rand.NewPCG(s.Chaos, hash.Sum64())).IntN(100)
-		if s.Chaos > 0 && chance < 3 { // the first one to three attempts at this input are killed
-			seen, _ := os.ReadFile(os.Args[2])
-			if strings.Count(string(seen), lines.Text()+"\n") <= chance+1 {
-				die()
-			}
-		}
-		if s.Chaos > 0 && chance >= 90 {
-			time.Sleep(time.Duration(chance-89) * time.Millisecond)
-		}
-		y := a*math.Cos(x) + b*math.Sin(x) + s.Jitter*jitter.NormFloat64()
-		if x > s.From {
-			y += s.Offset
-		}
-		if fmt.Println(y); s.Chaos > 0 && chance == 50 { // between two solves
-			die()
-		}
-	}
-}
-
-// A lab is a folder with the job of wave_test.go, whose model is labModel.
+// A lab is a folder with the job of wave_test.go, whose model is testdata/lab-model.
 type lab struct {
 	t   *testing.T
 	dir string
 }
 
 func newLab(t *testing.T) lab {
+	must(t, installLabModel())
 	l := lab{t, t.TempDir()}
 	job, err := os.ReadFile(filepath.Join(reference.Root(t), "testdata", "releases", "c10c0a5", "job.yaml"))
 	must(t, err)
