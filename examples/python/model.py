@@ -9,7 +9,7 @@ def solve(e, m):
 
 
 def jacobian(e, m):
-    """A row for each observation, a column for each parameter. Only `gradients: true` asks for it."""
+    """A row for each observation, a column for each parameter. `gradients: true` asks for it."""
     return [[3 * e**2 * m**2 + math.exp(-abs(0.2 - e))]]
 
 
