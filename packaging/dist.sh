@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Builds the release in dist/: an archive for each OS/ARCH argument, a Debian
+# Builds the release in dist/: an archive and a wheel for each OS/ARCH argument, a Debian
 # package for each Linux one, and SHA256SUMS. docs/guide/install.md describes them.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 umask 022
-export CGO_ENABLED=0 LC_ALL=C TZ=UTC
+export CGO_ENABLED=0 LC_ALL=C TZ=UTC PYTHONDONTWRITEBYTECODE=1
 
 fail() {
 	echo "dist: $*" >&2
@@ -12,7 +12,8 @@ fail() {
 }
 
 (($#)) || set -- {linux,darwin,windows}/{amd64,arm64}
-tools=(go tar gzip sha256sum)
+python=${PYTHON:-python3}
+tools=(go tar gzip sha256sum "$python")
 for target; do
 	case $target in
 	linux/amd64 | linux/arm64) tools+=(dpkg-deb) ;;
@@ -42,22 +43,6 @@ compile() { GOOS=$1 GOARCH=$2 go build -trimpath -ldflags='-s -w' -o "$3" ./cmd/
 settle() {
 	chmod -R u+w,go=u,go-w "$1"
 	find "$1" -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
-}
-
-# licences OS ARCH prints the terms of Go and of each module in the binary.
-licences() {
-	printf 'The sonde binary holds Go and the modules below, under their own terms.\n'
-	GOOS=$1 GOARCH=$2 go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}}@{{.Version}} {{.Dir}}{{end}}{{end}}' ./cmd/sonde |
-		sort -u | while read -r module dir; do
-		files=$(find "$dir" -maxdepth 1 -type f \( -iname 'licen[cs]e*' -o -iname 'copying*' -o -iname 'notice*' \) | sort)
-		[[ $files ]] || fail "$module has no licence file"
-		while read -r file; do
-			printf '\n===== %s: %s =====\n\n' "$module" "${file##*/}"
-			cat "$file"
-		done <<<"$files"
-	done
-	printf '\n===== Go: LICENSE =====\n\n'
-	cat "$(go env GOROOT)/LICENSE"
 }
 
 # debian DIR ARCH packs the content of an archive as a Debian package.
@@ -90,9 +75,10 @@ for target; do
 	echo "dist: $name" >&2
 	mkdir "$dir"
 	compile "$os" "$arch" "$dir/"
+	"$python" python/backend/sonde_build.py "$out" "$target" "$dir"/sonde*
 	cp -R LICENSE NOTICE CITATION.cff README.md docs examples "$work/completions" "$dir"
 	find "$dir/examples" \( -name '*.out' -o -name __pycache__ -o -name '*_test.go' -o -name embed.go \) -prune -exec rm -rf {} +
-	licences "$os" "$arch" >"$dir/THIRD_PARTY_LICENSES"
+	"$python" python/backend/sonde_go.py "$target" >"$dir/THIRD_PARTY_LICENSES"
 	settle "$dir"
 	if [[ $os == windows ]]; then
 		(cd "$work" && find "$name" | sort | zip -qX "$out/$name.zip" -@)
