@@ -1,17 +1,27 @@
 GOLANGCI_LINT ?= golangci-lint
 APIDIFF ?= apidiff
+# The first interpreter that has NumPy, which only the tests need.
+PYTHON ?= $(shell for p in python3 /usr/bin/python3; do $$p -c 'import numpy' 2>/dev/null && echo $$p && exit; done; echo python3)
 
-.PHONY: build dist test lint apidiff bench studies clean dashboard lint-deploy test-deploy test-cluster programs
+.PHONY: build dist wheel test test-python lint apidiff bench studies clean dashboard lint-deploy test-deploy test-cluster programs
 
 build:
 	go build -o bin/sonde ./cmd/sonde
 
-# Archives and Debian packages in dist/. TARGETS="linux/amd64" builds fewer.
+# Archives, wheels and Debian packages in dist/. TARGETS="linux/amd64" builds fewer.
 dist:
-	packaging/dist.sh $(TARGETS)
+	PYTHON='$(PYTHON)' packaging/dist.sh $(TARGETS)
+
+# The Python package for this machine, in dist/.
+wheel:
+	$(PYTHON) -B python/backend/sonde_build.py dist
 
 test:
 	go test -timeout 20m ./...
+
+# Needs the Python packages that .ci/run lists, and ngspice. PYTEST="-k priors" picks tests.
+test-python:
+	PYTHON='$(PYTHON)' packaging/test-python.sh $(PYTEST)
 
 lint:
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }
