@@ -53,10 +53,11 @@ def command(*words):
 
 def script(source, *words, **options):
     """Starts a script that can import this module, in a process group as a shell would."""
+    path = [str(Path(__file__).parent), *filter(None, [os.environ.get("PYTHONPATH")])]
     return subprocess.Popen(
         [sys.executable, "-u", "-c", textwrap.dedent(source), *map(str, words)],
         stdout=subprocess.PIPE, text=True, start_new_session=True,
-        env={**os.environ, "PYTHONPATH": str(Path(__file__).parent)}, **options,
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(path)}, **options,
     )
 
 

@@ -11,7 +11,7 @@ from sonde_oed._binary import find_binary
 from support import PEAK, QUICK, all_gone, descendants, line, line_gain, until
 
 MODEL = """
-import os, pathlib
+import pathlib
 
 def flow(x, a, b):
     if pathlib.Path("broken").exists():
@@ -45,7 +45,7 @@ def test_served_function_fails_and_is_retried(url):
     cluster = sonde.Cluster(url)
     Path("models.py").write_text(MODEL)
     Path("broken").touch()
-    job = cluster.submit(line({"named": "flow"}))
+    job = cluster.submit(line(), model={"named": "flow"})
     until(lambda: cluster.status(job).waiting_for == "model")
     with pytest.raises(TimeoutError, match="waiting for model"):
         cluster.wait(job, timeout=0)

@@ -77,7 +77,7 @@ def test_exception_comes_back_and_the_study_goes_on():
 def slow_line(x, a, b):
     Path(f"pid-{os.getpid()}").touch()
     time.sleep(0.01)
-    return a * x + b
+    return float(a) * x + b
 
 
 def callers():

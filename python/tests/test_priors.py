@@ -4,6 +4,8 @@ from scipy import stats
 
 import sonde_oed as sonde
 
+pytestmark = pytest.mark.filterwarnings("ignore:there are no measurements")
+
 
 def study_of(prior, name="p"):
     return sonde.Study({"formula": {"y": f"{name} * x"}}, {"p": prior}, {"x": (0, 1)}, {"y": 1})

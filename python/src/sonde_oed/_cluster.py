@@ -54,7 +54,7 @@ class Cluster:
         # working folder keeps an id from being taken for a folder of that name.
         with tempfile.TemporaryDirectory() as empty:
             done = subprocess.run(
-                [find_binary(), command, "--json", *(flags or []), "--", *words],
+                [find_binary(), command, *(flags or []), "--", *words],
                 stdin=subprocess.DEVNULL, capture_output=True, encoding="utf-8", errors="replace",
                 env={**os.environ, "SONDE_NATS": self._url}, cwd=empty,
             )
@@ -68,7 +68,7 @@ class Cluster:
         return done.stdout
 
     def _ask(self, command: str, *words: str, flags: _Strings | None = None) -> Any:
-        return json.loads(self._run(command, *words, flags=flags))
+        return json.loads(self._run(command, *words, flags=["--json", *(flags or [])]))
 
     def submit(
         self,
@@ -108,7 +108,8 @@ class Cluster:
 
     def logs(self, id: str) -> _Strings:
         """Returns the lines of the job's log so far."""
-        return [json.loads(line)["text"] for line in self._run("logs", id).split("\n") if line]
+        lines = self._run("logs", id, flags=["--json"]).split("\n")
+        return [json.loads(line)["text"] for line in lines if line]
 
     def watch(self, id: str, timeout: float | None = None) -> Iterator[JobStatus]:
         """Yields the job's status about once a second, until it is neither queued nor running.

@@ -5,7 +5,6 @@ from __future__ import annotations
 import atexit
 import contextlib
 import os
-import re
 import tempfile
 import threading
 import weakref
@@ -19,7 +18,7 @@ from ._job import JobSource
 from ._progress import Progress
 from ._solver import Solver
 from ._types import JSON
-from ._wording import exception_for, reword
+from ._wording import exception_for, name_frame, reword
 
 _sessions: weakref.WeakSet[Session] = weakref.WeakSet()
 
@@ -67,7 +66,8 @@ class Session:
             with tempfile.TemporaryDirectory() as scratch:
                 request = {"op": "open", **self._source.request(scratch), **self._options}
                 reply = client.request(request, guard)
-                _name_tables(reply, scratch)
+                for key in self._source.tables:
+                    name_frame(reply.message, os.path.join(scratch, key + ".csv"), key)
                 self._check(reply, self._source.given)
                 self._warnings += reply.message.get("warnings") or []
                 for request, content in self._history:
@@ -118,6 +118,8 @@ class Session:
             with contextlib.suppress(OSError):  # The binary says what is wrong with it.
                 content = Path(request["file"]).read_bytes()
         reply = client.request(request, guard)
+        if "table" in request:
+            name_frame(reply.message, "table", "rows")
         self._warnings += reply.message.get("warnings") or []
         if reply.succeeded and request["op"] in ("tell", "amend"):
             self.measured = reply.result.get("stage", self.measured)
@@ -169,16 +171,6 @@ class Session:
 
     def __del__(self) -> None:
         self.close_quietly()
-
-
-def _name_tables(reply: Reply, scratch: str) -> None:
-    """Names a DataFrame in an error by its argument, in place of the CSV that carried it."""
-    if error := reply.message.get("error"):
-        place = re.compile(re.escape(scratch + os.sep) + r"(\w+)\.csv(?::(\d+))?")
-        if match := place.search(error["message"]):
-            key, line = match.groups()
-            name = f"{key}.iloc[{int(line) - 2}]" if line and int(line) > 1 else key
-            error.update(message=error["message"].replace(match[0], name), field="")
 
 
 @atexit.register

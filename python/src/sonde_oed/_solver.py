@@ -76,6 +76,8 @@ class Solver:
         if self._models[call.model].bind(call).vectorized:
             return 1
         rows = call.batch.shape[1]
+        if self._row_seconds >= _SLOW_SECONDS:
+            return rows
         return max(1, min(self._workers, rows, int(self._row_seconds * rows / _SLOW_SECONDS)))
 
     def _hand_out(self, channel: Channel, number: int, call: Call) -> None:

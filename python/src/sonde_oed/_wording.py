@@ -72,6 +72,15 @@ def argument_at(field: str, given: Mapping[str, object]) -> str | None:
     return argument
 
 
+def name_frame(reply: JSON, source: str, argument: str) -> None:
+    """Has an error name a DataFrame's row, in place of a line of the CSV that carried it."""
+    error = reply.get("error") or {}
+    if match := re.match(re.escape(source) + r"(?::(\d+))?(?=: )", error.get("message", "")):
+        row = int(match[1] or 1) - 2
+        place = f"{argument}.iloc[{row}]" if row >= 0 else argument
+        error.update(message=place + error["message"][match.end():], field="")
+
+
 def exception_for(error: JSON, given: Mapping[str, object]) -> SondeError:
     """Returns the exception for the `error` of a reply."""
     kind, message = error.get("kind"), reword(error.get("message", ""))
