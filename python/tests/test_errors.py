@@ -30,6 +30,9 @@ A = LINE["parameters"]["a"]
     ({"criteria": "A"}, "criteria: unknown key"),
     ({"batch": object()}, "batch: "),
     ({"workers": 0}, "workers: "),
+    ({"seed": 2**64}, "seed: "),
+    ({"observations": 0.5}, "observations: 0.5 is no dict by name"),
+    ({"parameters": {}}, "parameters: needs at least one entry"),
     ({"data": [{"x": 1, "y": 1}, {"x": "one", "y": 1}]}, 'data[1]["x"]: '),
     ({"data": pd.DataFrame({"x": [1, "one"], "y": [1, 2]})}, "data.iloc[1]: "),
 ])

@@ -21,6 +21,10 @@ from ._types import JSON, FilePath, ModelFunction
 from ._wording import ENTRY_KEYS, subscript
 
 _TABLES = ("data", "candidates")
+_EXAMPLES = {
+    "parameters": '{"a": {"uniform": [0, 1]}}', "design": '{"x": (0, 1)}',
+    "observations": '{"y": 0.1}',
+}
 
 
 @dataclass
@@ -108,6 +112,8 @@ _ENTRIES: dict[str, Callable[[Any, str], JSON]] = {
 
 
 def _entries(key: str, given: Mapping[str, object]) -> list[JSON]:
+    if not given and key != "design":
+        raise InputError(f"needs at least one entry, as in {_EXAMPLES[key]}", key)
     entries = []
     for name, value in given.items():
         argument = subscript(key, name)
@@ -135,6 +141,8 @@ def _convert(source: JobSource) -> None:
             keys[key] = {"named": model_name(value)}
         elif key in ENTRY_KEYS and isinstance(value, Mapping):
             keys[key] = _entries(key, value)
+        elif key in ENTRY_KEYS and not isinstance(value, (list, tuple)):
+            raise InputError(f"{value!r:.80} is no dict by name, such as {_EXAMPLES[key]}", key)
         elif key not in _TABLES or value is None:
             keys[key] = plain(value, key)
     for key in _TABLES:

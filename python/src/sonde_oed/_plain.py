@@ -40,4 +40,6 @@ def whole(value: object, argument: str, least: int) -> int:
     """Returns an argument that must be a whole number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{value!r:.80} is not a whole number of at least {least}", argument)
+    if int(value) >= 2**64:
+        raise InputError(f"{value} does not fit in 64 bits", argument)
     return int(value)
