@@ -120,7 +120,7 @@ func (c *Conn) Serve(ctx context.Context, slots int, grace time.Duration, handle
 
 // take deals with one delivery.
 func (w *crew) take(msg *nats.Msg) {
-	if meta, err := msg.Metadata(); err == nil && meta.NumDelivered > 1 {
+	if redelivered(msg) {
 		w.reply(msg, Lost, nil)
 		return
 	}

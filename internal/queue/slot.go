@@ -101,13 +101,23 @@ func (s *slot) abandon() {
 	s.closing.Go(func() {
 		for {
 			msg, err := inbox.NextMsg(callTimeout)
-			if err == nil && isTask(msg) {
-				s.reply(msg, Returned, nil)
-			} else if err != nil && !errors.Is(err, nats.ErrNoResponders) {
+			switch {
+			case err != nil && !errors.Is(err, nats.ErrNoResponders):
 				return
+			case err != nil || !isTask(msg):
+			case redelivered(msg):
+				s.reply(msg, Lost, nil)
+			default:
+				s.reply(msg, Returned, nil)
 			}
 		}
 	})
 }
 
 func isTask(msg *nats.Msg) bool { return strings.HasPrefix(msg.Subject, taskPrefix) }
+
+// redelivered reports whether a task has been with another worker, which has not answered.
+func redelivered(msg *nats.Msg) bool {
+	meta, err := msg.Metadata()
+	return err == nil && meta.NumDelivered > 1
+}
