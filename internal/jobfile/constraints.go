@@ -51,8 +51,11 @@ func (b *builder) readConstraints() {
 // readChain reads a <= b <= …, which is a constraint for each relation.
 func (b *builder) readChain(f field) (chain []oed.Constraint) {
 	text := f.string()
-	signs := comparison.FindAllStringIndex(text, -1)
-	if signs == nil {
+	signs := slices.DeleteFunc(comparison.FindAllStringIndex(text, -1), func(sign []int) bool { // such as that in an if
+		before, after := text[:sign[0]], text[sign[1]:]
+		return strings.Count(before, "(") > strings.Count(before, ")") && strings.Count(after, ")") > strings.Count(after, "(")
+	})
+	if len(signs) == 0 {
 		cure := "compare two expressions with <=, >= or =="
 		if strings.Count(text, "(") > strings.Count(text, ")") {
 			cure = "inside [ ], quote a constraint that has a comma"

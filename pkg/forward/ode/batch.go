@@ -62,14 +62,11 @@ func (m *model) newBatchPlan() *batchPlan {
 			plan.byDesign = false
 		}
 	}
-	var formulas []*expr.Expr
+	formulas := expressionsOf(m.observedTerms)
 	for j, value := range m.values {
 		if plan.state[j] < 0 {
 			formulas = append(formulas, value)
 		}
-	}
-	for _, term := range m.observedTerms {
-		formulas = append(formulas, term.Expr)
 	}
 	plan.usedStates, plan.usedDesign = usedBy(formulas, states), usedBy(formulas, m.system.Design)
 	return plan
@@ -90,6 +87,10 @@ func (m *model) Batch(ctx context.Context, designs, params, out *mat.Dense) {
 	ne, no := len(m.system.Design), len(m.values)
 	n, width := out.Dims()
 	if no == 0 || designs.RawMatrix().Cols*no != width*ne || params.RawMatrix().Cols != len(m.system.Parameters) {
+		return
+	}
+	if m.eventful {
+		m.followAll(ctx, designs, params, out)
 		return
 	}
 	p := m.trajectory()

@@ -28,8 +28,15 @@ type model struct {
 	trajectories                  sync.Pool
 	// rateTerms and observedTerms are the terms that the rates and the values need.
 	rateTerms, observedTerms []definition
-	batchTolerance           float64
-	batchPlan                func() *batchPlan
+	events                   eventPlan
+	// watched holds more expressions at whose switches a solve must stop; see bentSignals.
+	watched []*expr.Expr
+	// steady may be nil. An eventful model has it or events, or may be observed at its steady state; see course.
+	steady         *steadyStart
+	eventful       bool
+	switchTimes    func() *expr.Schedule
+	batchTolerance float64
+	batchPlan      func() *batchPlan
 	// refined holds the forward.Model of each level that has been asked for.
 	refined sync.Map
 }
@@ -60,26 +67,34 @@ func (m *model) solve(designs [][]float64, params []float64, out [][]float64) er
 	}
 	p := m.trajectory()
 	defer m.trajectories.Put(p)
-	p.start(designs[0], params)
+	read := p.readAll
+	if m.eventful {
+		read = p.follow
+	}
+	failure := read(designs, params, out)
+	if failure == nil || slices.ContainsFunc(out, func(row []float64) bool { return !slices.ContainsFunc(row, math.IsNaN) }) {
+		return nil
+	}
+	return permanent{failure}
+}
 
+// readAll returns the first failure.
+func (p *trajectory) readAll(designs [][]float64, params []float64, out [][]float64) (failure error) {
+	p.start(designs[0], params)
 	p.readings = p.readings[:0]
 	for i, design := range designs {
 		copy(p.fixed, design)
-		for j, at := range m.times {
+		for j, at := range p.model.times {
 			p.readings = append(p.readings, reading{at.Eval(nil, p.fixed), i, j})
 		}
 	}
 	slices.SortFunc(p.readings, func(a, b reading) int { return cmp.Compare(a.time, b.time) })
-	var failure error
 	for _, r := range p.readings {
 		copy(p.fixed, designs[r.design])
 		value, err := p.read(r)
 		out[r.design][r.observation], failure = value, cmp.Or(failure, err)
 	}
-	if failure == nil || slices.ContainsFunc(out, func(row []float64) bool { return !slices.ContainsFunc(row, math.IsNaN) }) {
-		return nil
-	}
-	return permanent{failure}
+	return failure
 }
 
 // A permanent error follows from the equations and their input alone.
@@ -96,6 +111,7 @@ type trajectory struct {
 	// parameters and the constants.
 	moving, fixed, state []float64
 	readings             []reading
+	course               *course
 }
 
 func (m *model) options() rk.Options {
@@ -113,6 +129,7 @@ func (m *model) trajectory() *trajectory {
 	}
 	n := len(m.rates)
 	p := &trajectory{model: m, solver: rk.NewSolver(n, m.options()), moving: make([]float64, m.moving), fixed: make([]float64, m.fixed), state: make([]float64, n)}
+	p.course = m.newCourse(m.fixed, n)
 	p.slope = func(t float64, y, slope []float64) {
 		m.moveTo(t, y, p.moving, p.fixed, m.rateTerms)
 		for i, rate := range m.rates {

@@ -36,12 +36,12 @@ func (p partialSweeper) Swept() ([]int, forward.Sweeper) {
 
 // sweptVariables lists the design variables that a solve needs only to be read.
 func (m *model) sweptVariables() (swept []int) {
-	fixed, moving := slices.Clone(m.initial), slices.Clone(m.rates)
-	for _, c := range m.constants {
-		fixed = append(fixed, c.Expr)
-	}
-	for _, term := range m.rateTerms {
-		moving = append(moving, term.Expr)
+	fixed, moving := m.events.expressions()
+	fixed, moving = slices.Concat(fixed, m.initial, expressionsOf(m.constants)), slices.Concat(moving, m.rates[:len(m.initial)], expressionsOf(m.rateTerms))
+	if m.steady != nil {
+		if fixed = append(fixed, m.steady.with...); m.steady.when != nil {
+			fixed = append(fixed, m.steady.when)
+		}
 	}
 	for k, name := range m.system.Design {
 		uses := func(e *expr.Expr) bool { return e.Uses(name) }

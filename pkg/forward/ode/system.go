@@ -32,6 +32,10 @@ type System struct {
 	States, Rates map[string]string
 	Observations  []Observation
 	Start         float64
+	Inputs        map[string]Input
+	Events        []Event
+	// Steady may be nil.
+	Steady *Steady
 
 	// A step may err by AbsTolerance + Tolerance·|state|. They default to
 	// DefaultTolerance, and to 1e-9·Tolerance times the smallest initial value that
@@ -46,13 +50,13 @@ type System struct {
 	MaxStep float64
 }
 
-// An Observation is a Value read at the time At.
+// An Observation is a Value read at the time At. If that is inf, it is read at the steady state.
 type Observation struct{ Name, Value, At string }
 
 // An Error is a fault in one entry of a System.
 type Error struct {
 	// Part is "design", "parameters", "constants", "terms", "states", "rates",
-	// "observe" or "at", and Name is the entry in it.
+	// "observe", "at", "inputs", "events" or "steady", and Name is the entry in it, such as "0.set.x".
 	Part, Name    string
 	Problem, Cure string
 }
@@ -70,20 +74,44 @@ func New(s System) (forward.Model, error) {
 	// Refined compiles it again, perhaps after the caller has changed what it shares.
 	s.Design, s.Parameters, s.Observations = slices.Clone(s.Design), slices.Clone(s.Parameters), slices.Clone(s.Observations)
 	s.Constants, s.Terms, s.States, s.Rates = maps.Clone(s.Constants), maps.Clone(s.Terms), maps.Clone(s.States), maps.Clone(s.Rates)
+	s.Inputs, s.Events = maps.Clone(s.Inputs), slices.Clone(s.Events)
+	for name, in := range s.Inputs {
+		s.Inputs[name] = Input{slices.Clone(in.Values), slices.Clone(in.Times), in.Linear}
+	}
+	for i := range s.Events {
+		e := &s.Events[i]
+		e.At, e.Set, e.Add = slices.Clone(e.At), maps.Clone(e.Set), maps.Clone(e.Add)
+	}
+	if s.Steady != nil {
+		s.Steady = &Steady{maps.Clone(s.Steady.With), s.Steady.When, s.Steady.Running}
+	}
 	return compile(s, batchTolerance)
 }
 
 func compile(s System, batchTolerance float64) (forward.Model, error) {
-	states, terms, constants := names(s.States), names(s.Terms), names(s.Constants)
+	m, err := build(s, Time, batchTolerance)
+	if err != nil {
+		return nil, err
+	}
+	if swept := m.sweptVariables(); len(swept) < len(s.Design) {
+		return partialSweeper{m, swept}, nil
+	}
+	return sweeper{m}, nil
+}
+
+// build compiles a system whose running time has the name clock.
+func build(s System, clock string, batchTolerance float64) (*model, *Error) {
+	states, constants := names(s.States), names(s.Constants)
+	terms := slices.Sorted(slices.Values(append(names(s.Terms), names(s.Inputs)...)))
 	c := compiler{
-		moving: slices.Concat([]string{Time}, states, terms),
+		moving: slices.Concat([]string{clock}, states, terms),
 		fixed:  slices.Concat(s.Design, s.Parameters, constants),
 	}
 	c.movingNames, c.fixedNames = expr.NewNames(c.moving), expr.NewNames(c.fixed)
 	c.checkNames(&s)
 	m := &model{system: s, moving: len(c.moving), fixed: len(c.fixed), batchTolerance: batchTolerance}
 	m.constants = c.definitions("constants", s.Constants, c.fixedExpr, len(c.fixed)-len(constants))
-	m.terms = c.definitions("terms", s.Terms, c.movingExpr, len(c.moving)-len(terms))
+	m.terms = c.definitions("terms", c.withInputs(&s), c.movingExpr, len(c.moving)-len(terms))
 	for _, name := range states {
 		m.initial = append(m.initial, c.fixedExpr("states", name, s.States[name]))
 		m.rates = append(m.rates, c.movingExpr("rates", name, s.Rates[name]))
@@ -96,21 +124,29 @@ func compile(s System, batchTolerance float64) (forward.Model, error) {
 			c.fail("design", Time, "t is the running time of the equations", "rename it, unless every observation is at t")
 		}
 	}
+	var events []event
+	for i, e := range s.Events {
+		events = append(events, c.event(i, e, states))
+	}
+	if s.Steady != nil && c.err == nil {
+		m.steady = c.steadyStart(s, batchTolerance)
+	}
 	if c.err != nil {
 		return nil, c.err
 	}
-	m.rateTerms = termsOf(m.rates, m.terms, c.moving)
+	m.events = m.planEvents(events, c.moving)
+	m.watched = m.bentSignals()
+	mayBeInfinite := slices.ContainsFunc(slices.Concat(m.times, expressionsOf(m.constants)), func(e *expr.Expr) bool { return e.Uses("inf") })
+	m.eventful = len(events) > 0 || s.Steady != nil || mayBeInfinite
+	m.rateTerms = termsOf(slices.Concat(m.rates, m.watched), m.terms, c.moving)
 	m.observedTerms = termsOf(m.values, m.terms, c.moving)
-	swept := m.sweptVariables()
 	m.rates = m.watchSwitches(m.rates, m.rateTerms, nil)
 	m.batchPlan = sync.OnceValue(m.newBatchPlan)
-	if len(swept) == len(s.Design) {
-		return sweeper{m}, nil
-	}
-	return partialSweeper{m, swept}, nil
+	m.switchTimes = sync.OnceValue(m.allSwitches)
+	return m, nil
 }
 
-func names(entries map[string]string) []string { return slices.Sorted(maps.Keys(entries)) }
+func names[V any](entries map[string]V) []string { return slices.Sorted(maps.Keys(entries)) }
 
 // A compiler keeps its first error.
 type compiler struct {
@@ -133,7 +169,7 @@ func (c *compiler) checkNames(s *System) {
 			switch first, taken := seen[name]; {
 			case !expr.IsName(name):
 				c.fail(part, name, "an expression cannot use this name", "use letters, digits and _, and no digit first")
-			case name == Time && part != "design":
+			case name == c.moving[0] && part != "design":
 				c.fail(part, name, "t is the running time of the equations", "rename it")
 			case taken:
 				c.fail(part, name, "the name is already used in "+first, "rename one of them")
@@ -146,6 +182,7 @@ func (c *compiler) checkNames(s *System) {
 	declare("constants", names(s.Constants))
 	declare("states", names(s.States))
 	declare("terms", names(s.Terms))
+	declare("inputs", names(s.Inputs))
 	for _, name := range names(s.Rates) {
 		if seen[name] != "states" {
 			c.fail("rates", name, "no state has this name", "give it an initial value under states, or remove it")
@@ -183,6 +220,13 @@ type definition struct {
 	*expr.Expr
 }
 
+func expressionsOf(definitions []definition) (all []*expr.Expr) {
+	for _, d := range definitions {
+		all = append(all, d.Expr)
+	}
+	return all
+}
+
 // definitions compiles entries, whose indices start at first, and puts each
 // after those that it uses.
 func (c *compiler) definitions(part string, entries map[string]string, compile func(part, name, source string) *expr.Expr, first int) (ordered []definition) {
@@ -198,9 +242,11 @@ func (c *compiler) definitions(part string, entries map[string]string, compile f
 		}
 		begun[i] = true
 		e := compile(part, all[i], entries[all[i]])
-		for j, name := range all {
-			if c.err == nil && e.Uses(name) {
-				visit(j)
+		if c.err == nil {
+			for _, name := range slices.Sorted(slices.Values(e.Names())) {
+				if j, ok := slices.BinarySearch(all, name); ok {
+					visit(j)
+				}
 			}
 		}
 		done[i], ordered = true, append(ordered, definition{first + i, e})

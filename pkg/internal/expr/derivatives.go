@@ -3,6 +3,8 @@ package expr
 import (
 	"math"
 
+	"gonum.org/v1/gonum/mathext"
+
 	"github.com/sonde-oed/sonde/pkg/internal/lanes"
 )
 
@@ -18,6 +20,10 @@ var partials = map[string][2]partial{
 	"atan":  {func(a, _ float64) float64 { return 1 / (1 + a*a) }},
 	"sinh":  {func(a, _ float64) float64 { return math.Cosh(a) }},
 	"cosh":  {func(a, _ float64) float64 { return math.Sinh(a) }},
+	"asinh": {func(a, _ float64) float64 { return 1 / math.Sqrt(a*a+1) }},
+	"acosh": {func(a, _ float64) float64 { return 1 / math.Sqrt(a*a-1) }},
+	"atanh": {func(a, _ float64) float64 { return 1 / (1 - a*a) }},
+	"gamma": {func(a, _ float64) float64 { return math.Gamma(a) * mathext.Digamma(a) }},
 	"erf":   {func(a, _ float64) float64 { return 2 / math.SqrtPi * math.Exp(-a*a) }},
 	"erfc":  {func(a, _ float64) float64 { return -2 / math.SqrtPi * math.Exp(-a*a) }},
 	"atan2": {

@@ -2,11 +2,14 @@
 //
 // The grammar, from the loosest binding to the tightest:
 //
+//	either  = both {"or" both}
+//	both    = test {"and" test}
+//	test    = sum [("<" | "<=" | ">" | ">=" | "==" | "!=") sum]
 //	sum     = product {("+" | "-") product}
 //	product = signed {("*" | "/") signed}
 //	signed  = ("+" | "-") signed | power
 //	power   = atom ["^" signed]
-//	atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+//	atom    = number | name | name "(" either {"," either} ")" | "(" either ")"
 //
 // So -x^2 is -(x^2) and a^b^c is a^(b^c). Every number is a float64.
 package expr
@@ -31,7 +34,7 @@ type Expr struct {
 }
 
 // Compile parses source as a function of two lists of variables, such as a
-// design and parameters. A variable named pi hides the constant. Any error is
+// design and parameters. A variable named pi, inf or nan hides the constant. Any error is
 // an *Error.
 func Compile(source string, xNames, yNames []string) (*Expr, error) {
 	return CompileWith(source, NewNames(xNames), NewNames(yNames), nil)
@@ -60,6 +63,9 @@ func CompileWith(source string, xNames, yNames Names, constants map[string]float
 	return &Expr{whole, text.String(), NewNames(used)}, nil
 }
 
+// Number returns the expression that is always x.
+func Number(x float64) *Expr { return &Expr{root: constant(x)} }
+
 // Eval returns the value for the variables named to Compile, in that order.
 // It does not allocate.
 func (e *Expr) Eval(x, y []float64) float64 { return e.root.eval(x, y) }
@@ -73,10 +79,10 @@ func (e *Expr) Names() []string { return slices.Clone(e.used.list) }
 // Constant returns the value of an expression that has no variable.
 func (e *Expr) Constant() (value float64, ok bool) { return e.root.value, e.root.constant }
 
-// String returns the source without spaces and with one spelling of each number.
+// String returns the source without needless spaces, and with one spelling of each number.
 func (e *Expr) String() string { return e.text }
 
-// Spaced is String with a space on each side of + - * and /, and after a comma.
+// Spaced is String with a space on each side of every operator but ^, and after a comma.
 func (e *Expr) Spaced() string {
 	tokens, _ := scan(e.text) // it was written from tokens
 	var text strings.Builder
@@ -87,6 +93,7 @@ func (e *Expr) Spaced() string {
 			text.WriteString(", ")
 		case afterOperand && operations[t.text] != nil:
 			text.WriteString(" " + t.text + " ")
+			t.kind = symbolToken
 		default:
 			text.WriteString(t.text)
 		}

@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// A function has either one argument or two.
+// A function has either one argument or two, but for if, which has neither.
 type function struct {
 	one func(a float64) float64
 	two func(a, b float64) float64
@@ -37,6 +37,13 @@ var functions = map[string]function{
 	"sinh":  {one: math.Sinh},
 	"cosh":  {one: math.Cosh},
 	"tanh":  {one: math.Tanh},
+	"asinh": {one: math.Asinh},
+	"acosh": {one: math.Acosh},
+	"atanh": {one: math.Atanh},
+	"gamma": {one: math.Gamma},
+	"trunc": {one: math.Trunc},
+	"not":   {one: func(a float64) float64 { return truth(a == 0) }},
+	"if":    {},
 	"erf":   {one: math.Erf},
 	"erfc":  {one: math.Erfc},
 	"atan2": {two: math.Atan2},
@@ -54,6 +61,8 @@ func (f function) takes(n int) (usage string, ok bool) {
 	switch {
 	case f.one != nil:
 		return "(a)", n == 1
+	case f.two == nil:
+		return "(condition, a, b), or with further conditions and values before the last", n >= 3 && n%2 == 1
 	case f.repeats:
 		return "(a, b, …)", n >= 2
 	}
@@ -61,6 +70,9 @@ func (f function) takes(n int) (usage string, ok bool) {
 }
 
 func (f function) apply(args []term) term {
+	if f.one == nil && f.two == nil {
+		return term{eval: choose(args).eval}
+	}
 	result := args[0].eval
 	if one, a := f.one, result; one != nil {
 		result = func(x, y []float64) float64 { return one(a(x, y)) }

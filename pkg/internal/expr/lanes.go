@@ -23,6 +23,8 @@ func (t term) inLanes(b *lanes.Builder, x, y []lanes.Value) lanes.Value {
 		return y[t.variable.index]
 	case t.variable.ok:
 		return x[t.variable.index]
+	case t.op == "if":
+		return chooseInLanes(b, t.operands, x, y)
 	}
 	result := t.operands[0].inLanes(b, x, y)
 	if len(t.operands) == 1 {
@@ -46,6 +48,8 @@ func oneInLanes(b *lanes.Builder, op string, a lanes.Value) lanes.Value {
 	case "sign":
 		zero := b.Constant(0)
 		return b.Choose(a, zero, b.Choose(zero, a, a, b.Constant(-1)), b.Choose(zero, a, b.Constant(1), a))
+	case "not":
+		return unlessZero(b, a, b.Constant(0), b.Constant(1))
 	case "sqrt":
 		return b.Sqrt(a)
 	case "exp":
@@ -94,6 +98,9 @@ func twoInLanes(b *lanes.Builder, op string, left, right lanes.Value) lanes.Valu
 		return b.Max(left, right)
 	case "^", "pow":
 		return b.Exp(b.Mul(right, b.Log(left)))
+	}
+	if value, ok := logicInLanes(b, op, left, right); ok {
+		return value
 	}
 	return b.Call(laneFunction(op), left, right)
 }

@@ -30,7 +30,7 @@ func (p *parser) next() token {
 func (p *parser) at(symbols ...string) bool { return slices.Contains(symbols, p.peek().text) }
 
 func (p *parser) expression() (term, error) {
-	whole, err := p.sum()
+	whole, err := p.either()
 	if err == nil && p.peek().kind != endToken {
 		err = p.leftOver()
 	}
@@ -49,6 +49,26 @@ func (p *parser) leftOver() error {
 	return t.fail(fmt.Sprintf("no operator before %q", t.text), "write * for a product")
 }
 
+func (p *parser) either() (term, error) { return p.chain(p.both, "or") }
+
+func (p *parser) both() (term, error) { return p.chain(p.test, "and") }
+
+func (p *parser) test() (term, error) {
+	left, err := p.sum()
+	if err != nil || !p.at(comparisons...) {
+		return left, err
+	}
+	op := p.next()
+	right, err := p.sum()
+	if err != nil {
+		return term{}, err
+	}
+	if p.at(comparisons...) {
+		return term{}, p.peek().fail("comparisons do not chain", "write a < b and b < c")
+	}
+	return fold(op, operations[op.text](left, right), left, right)
+}
+
 func (p *parser) sum() (term, error) { return p.chain(p.product, "+", "-") }
 
 func (p *parser) product() (term, error) { return p.chain(p.signed, "*", "/") }
@@ -57,6 +77,9 @@ func (p *parser) product() (term, error) { return p.chain(p.signed, "*", "/") }
 func (p *parser) chain(operand func() (term, error), operators ...string) (term, error) {
 	left, err := operand()
 	for err == nil && p.at(operators...) {
+		if p.peek().kind == nameToken {
+			p.tokens[0].kind = wordToken
+		}
 		op := p.next()
 		var right term
 		if right, err = operand(); err == nil {
@@ -106,7 +129,7 @@ func (p *parser) atom() (term, error) {
 	case t.kind == nameToken:
 		return p.variable(t)
 	case t.text == "(":
-		inner, err := p.sum()
+		inner, err := p.either()
 		if err != nil {
 			return term{}, err
 		}
@@ -139,8 +162,8 @@ func (p *parser) variable(name token) (term, error) {
 	if c, ok := p.constants[name.text]; ok {
 		return constant(c), nil
 	}
-	if name.text == "pi" {
-		return constant(math.Pi), nil
+	if c, ok := named[name.text]; ok {
+		return constant(c), nil
 	}
 	if _, ok := functions[name.text]; ok {
 		return term{}, name.fail(name.text+" is a function", "write "+name.text+"(…)")
@@ -165,7 +188,7 @@ func (p *parser) call(name token) (term, error) {
 	var args []term
 	for len(args) == 0 || p.at(",") {
 		p.next()
-		arg, err := p.sum()
+		arg, err := p.either()
 		if err != nil {
 			return term{}, err
 		}
@@ -186,7 +209,8 @@ func fold(op token, result term, operands ...term) (term, error) {
 		return term{eval: result.eval, op: op.text, operands: operands}, nil
 	}
 	v := result.eval(nil, nil)
-	if math.IsNaN(v) || math.IsInf(v, 0) {
+	finite := func(t term) bool { return !math.IsNaN(t.value) && !math.IsInf(t.value, 0) }
+	if !finite(constant(v)) && !slices.ContainsFunc(operands, func(t term) bool { return !finite(t) }) {
 		return term{}, op.fail(fmt.Sprintf("this %s always gives %v", op.text, v), "check the numbers it is given")
 	}
 	return constant(v), nil

@@ -3,6 +3,7 @@ package expr
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -16,6 +17,8 @@ const (
 	numberToken
 	nameToken
 	symbolToken
+	// A wordToken is a name that the parser has found to be an operator.
+	wordToken
 )
 
 type token struct {
@@ -28,6 +31,9 @@ type token struct {
 func (t token) normal() string {
 	if t.kind == numberToken {
 		return strconv.FormatFloat(t.value, 'g', -1, 64)
+	}
+	if t.kind == wordToken {
+		return " " + t.text + " "
 	}
 	return t.text
 }
@@ -50,7 +56,10 @@ var foreign = map[rune]string{
 	'[': "group with ( ), and write m1 for the first member of m",
 	'{': "group with ( )",
 	'%': "write mod(a, b) for a remainder",
-	'=': "give the right-hand side alone",
+	'=': "give the right-hand side alone, or compare with ==",
+	'≤': "write <=", '≥': "write >=", '≠': "write !=",
+	'&': "write and", '|': "write or, or abs(…)", '!': "write not(…), or gamma(n + 1) for a factorial",
+	'?': "write if(condition, a, b)",
 	'.': "write functions without a prefix, and * / ^ without a dot",
 }
 
@@ -69,7 +78,9 @@ func scan(source string) ([]token, error) {
 			return nil, t.fail(fmt.Sprintf("more than %d numbers, names and operators", maxTokens), "shorten the expression")
 		case strings.HasPrefix(source, "**"):
 			return nil, t.fail("** is not an operator", "write ^ for a power")
-		case strings.ContainsRune("+-*/^(),", r):
+		case len(source) > 1 && slices.Contains(comparisons, source[:2]):
+			t.text = source[:2]
+		case strings.ContainsRune("+-*/^(),<>", r):
 		case numberPrefix.MatchString(source):
 			t.kind, t.text = numberToken, numberPrefix.FindString(source)
 			var err error

@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// A Schedule holds the switches whose times can be computed: those of sign, abs, min and max
+// A Schedule holds the switches whose times can be computed: those of comparisons, sign, abs, min and max
 // where the argument is a line in the time, with fixed coefficients. The time is the first
 // variable of the first list.
 //
@@ -46,7 +46,7 @@ func (s *Schedule) add(t term) {
 	for _, operand := range t.operands {
 		s.add(operand)
 	}
-	if !slices.Contains([]string{"sign", "abs", "min", "max"}, t.op) {
+	if !slices.Contains([]string{"sign", "abs", "min", "max"}, t.op) && !t.compares() {
 		return
 	}
 	for _, jump := range t.switches() {
@@ -95,6 +95,9 @@ func (s *Schedule) piecewise(t term) term {
 		direction := s.fixed + s.index[t.key()]
 		return operate("*", variable(true, direction), variable(true, direction+len(s.switches)))
 	}
+	if t.compares() && s.has(t.switches()[0]) {
+		return operate(t.op, s.piecewise(t.switches()[0]), constant(0))
+	}
 	if len(t.operands) == 0 {
 		return t
 	}
@@ -103,6 +106,12 @@ func (s *Schedule) piecewise(t term) term {
 		operands[i] = s.piecewise(operand)
 	}
 	return operate(t.op, operands...)
+}
+
+// IsLine reports whether e is written as a line in the time.
+func (s *Schedule) IsLine(e *Expr) bool {
+	_, ok := s.line(e.root)
+	return ok
 }
 
 // line returns the term as a line in the time, if it is written as one.

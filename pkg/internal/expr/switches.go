@@ -67,6 +67,9 @@ func Switches(all []*Expr, roles []Role, known *Schedule) *Expr {
 // switches returns terms between -1 and 1 that jump where the last operation of t has a jump
 // or a kink, or may be the middle of a bump.
 func (t term) switches() (jumps []term) {
+	if t.compares() {
+		return []term{operate("sign", operate("-", t.operands...))}
+	}
 	switch t.op {
 	case "sign", "tanh", "erf":
 		return []term{t}
@@ -74,7 +77,7 @@ func (t term) switches() (jumps []term) {
 		return []term{operate("erf", t.operands...)}
 	case "abs":
 		return []term{operate("sign", t.operands...)}
-	case "floor", "ceil", "round":
+	case "floor", "ceil", "round", "trunc":
 		return []term{operate("sin", t)}
 	case "mod":
 		return []term{operate("sin", operate("floor", operate("/", t.operands...)))}

@@ -1,6 +1,9 @@
 package expr
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 type evaluator func(x, y []float64) float64
 
@@ -38,7 +41,20 @@ func constant(c float64) term {
 	return term{eval: func(_, _ []float64) float64 { return c }, constant: true, value: c}
 }
 
-var operations = map[string]func(a, b term) term{"+": add, "-": subtract, "*": multiply, "/": divide}
+var operations = map[string]func(a, b term) term{
+	"+": add, "-": subtract, "*": multiply, "/": divide,
+	"<":   relation(func(a, b float64) bool { return a < b }),
+	"<=":  relation(func(a, b float64) bool { return a <= b }),
+	">":   relation(func(a, b float64) bool { return a > b }),
+	">=":  relation(func(a, b float64) bool { return a >= b }),
+	"==":  relation(func(a, b float64) bool { return a == b }),
+	"!=":  relation(func(a, b float64) bool { return a != b }),
+	"and": relation(func(a, b float64) bool { return a != 0 && b != 0 }),
+	"or":  relation(func(a, b float64) bool { return a != 0 || b != 0 }),
+}
+
+// compares reports whether the last operation of t is a comparison.
+func (t term) compares() bool { return slices.Contains(comparisons, t.op) }
 
 func negate(a term) term {
 	f := a.eval

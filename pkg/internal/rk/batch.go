@@ -34,11 +34,21 @@ func NewBatchSolver(system LaneSystem, states, fixed int, start float64, o Optio
 // read for each of its times that the solve reaches. A solve that blows up or takes too many steps
 // is left unfinished, and so is one with a time before the start.
 func (f *BatchSolver) Solve(ctx context.Context, n int, begin func(l *Lane), read func(l *Lane, time int)) {
-	p := &pass{solver: f, begin: begin, read: read, count: n}
+	f.run(ctx, &pass{
+		solver: f, count: n, attend: func(d *deck, l *Lane) bool { return d.readDue(l, read) },
+		begin: func(l *Lane) bool {
+			begin(l)
+			return l.open(f.start)
+		},
+	})
+}
+
+func (f *BatchSolver) run(ctx context.Context, p *pass) {
 	for current, other := &f.explicit, &f.implicit; p.count > 0; current, other = other, current {
 		d, ok := current.decks.Get().(*deck)
 		if !ok {
 			d = current.step().newDeck()
+			d.firstStep = f.options.FirstStep
 		}
 		p.run(ctx, d)
 		current.decks.Put(d)
@@ -49,8 +59,9 @@ func (f *BatchSolver) Solve(ctx context.Context, n int, begin func(l *Lane), rea
 // A pass takes some solves as far as one method should.
 type pass struct {
 	solver *BatchSolver
-	begin  func(l *Lane)
-	read   func(l *Lane, time int)
+	// begin reports whether a solve needs any step, and attend whether it needs no more.
+	begin  func(l *Lane) bool
+	attend func(d *deck, l *Lane) bool
 	// There are count solves, which are new if resumed is nil. Those that need the other method
 	// end up suspended.
 	count              int
@@ -85,7 +96,7 @@ func (p *pass) run(ctx context.Context, d *deck) {
 		d.steps++
 		for _, i := range d.needingAttention() {
 			l := &d.lanes[i]
-			if d.readDue(l, p.read) || d.stalled(l.index) || d.review[i] == d.steps && p.leaves(d, l) {
+			if p.attend(d, l) || d.stalled(l.index) || d.review[i] == d.steps && p.leaves(d, l) {
 				refill(l)
 			}
 		}
@@ -98,16 +109,20 @@ func (p *pass) load(d *deck, l *Lane, k int) bool {
 	if p.resumed != nil {
 		s = p.resumed[k]
 	}
-	l.Input, l.Times, l.progress = s.input, &l.own, s.progress
-	p.begin(l)
-	l.unread = l.Times.entries[s.read:]
+	l.Input, l.Times, l.progress, l.read = s.input, &l.own, s.progress, s.read
+	if !p.begin(l) {
+		return false
+	}
 	copy(l.State, s.state)
 	if !d.implicit {
 		s.size = 0 // it must take its first slope
+	} else if s.size == 0 {
+		s.size = d.firstStep
 	}
 	l.enter(d.implicit)
 	d.review[l.index] = d.steps + l.wait
-	return d.load(l, s.time, s.size)
+	d.load(l, s.time, s.size)
+	return true
 }
 
 // leaves reviews a solve, and reports whether it has been suspended or given up.
@@ -117,8 +132,7 @@ func (p *pass) leaves(d *deck, l *Lane) bool {
 		return true
 	}
 	if change {
-		read := len(l.Times.entries) - len(l.unread)
-		p.suspended = append(p.suspended, suspension{l.Input, read, l.progress, d.time[i], d.size[i], d.state(i)})
+		p.suspended = append(p.suspended, suspension{l.Input, l.read, l.progress, d.time[i], d.size[i], d.state(i)})
 	}
 	d.review[i] += l.wait
 	return change

@@ -12,6 +12,7 @@ type row = *[lanes.Width]float64
 type deck struct {
 	machine                               *lanes.Machine
 	implicit                              bool
+	firstStep                             float64
 	states                                []stateRows
 	fixed                                 []row
 	taken, meanSquare, time, size, absTol row
@@ -63,28 +64,25 @@ func (s *step) newDeck() *deck {
 	return d
 }
 
-// load puts a solve into its lane, at its State and the given time, unless it has no time to read
-// or one that cannot be read.
-func (d *deck) load(l *Lane, time, size float64) bool {
-	if len(l.unread) == 0 {
-		return false
-	}
-	first, last := l.unread[0].time, l.unread[len(l.unread)-1].time
-	if !(first >= time) || math.IsInf(last, 1) {
-		return false
-	}
+// load puts a solve into its lane, at its State and the given time.
+func (d *deck) load(l *Lane, time, size float64) {
 	i := l.index
-	for c, y := range l.State {
+	for c, x := range l.Fixed {
+		d.fixed[c][i] = x
+	}
+	d.absTol[i] = l.AbsTol
+	d.place(i, l.State, time, size)
+}
+
+// place has lane i go on from a state, as if a step had been accepted there.
+func (d *deck) place(i int, state []float64, time, size float64) {
+	for c, y := range state {
 		d.states[c].y1[i] = y
 		if !d.implicit {
 			d.states[c].k[6][i] = 0
 		}
 	}
-	for c, x := range l.Fixed {
-		d.fixed[c][i] = x
-	}
-	d.meanSquare[i], d.time[i], d.size[i], d.absTol[i], d.due[i] = 0, time, size, l.AbsTol, first
-	return true
+	d.meanSquare[i], d.time[i], d.reach[i], d.size[i] = 0, time, time, size
 }
 
 // state returns that of lane i at its time.
@@ -125,17 +123,21 @@ func indicator(condition bool) uint {
 // readDue reads the times that the last step has passed, and reports whether none is left.
 func (d *deck) readDue(l *Lane, read func(l *Lane, time int)) (finished bool) {
 	i := l.index
-	end, taken := d.time[i], d.taken[i]
-	for d.visits++; len(l.unread) > 0; l.unread = l.unread[1:] {
-		next := l.unread[0]
-		if !(next.time <= end) {
+	for d.visits++; l.read < len(l.Times.entries); l.read++ {
+		next := l.Times.entries[l.read]
+		if !(next.time <= d.time[i]) {
 			d.due[i] = next.time
 			return false
 		}
-		if d.theta = 1; next.time < end {
-			d.theta -= (end - next.time) / taken
-		}
+		d.moveTo(i, next.time)
 		read(l, next.place)
 	}
 	return true
+}
+
+// moveTo sets theta for a time in the last step of lane i.
+func (d *deck) moveTo(i int, t float64) {
+	if d.theta = 1; t < d.time[i] {
+		d.theta -= (d.time[i] - t) / d.taken[i]
+	}
 }

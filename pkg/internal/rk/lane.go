@@ -1,5 +1,7 @@
 package rk
 
+import "math"
+
 // A Lane holds one solve of a batch solver.
 type Lane struct {
 	// Input is the number of the solve.
@@ -12,10 +14,20 @@ type Lane struct {
 
 	deck  *deck
 	index int
-	// unread holds the entries of Times that are left.
-	unread []entry
-	own    Timetable
+	// read counts the entries of Times that are done.
+	read int
+	own  Timetable
 	progress
+}
+
+// open awaits the next of the lane's times. It reports false if there is none, or one that cannot be read.
+func (l *Lane) open(start float64) bool {
+	unread := l.Times.entries[l.read:]
+	if len(unread) == 0 || !(unread[0].time >= start) || math.IsInf(unread[len(unread)-1].time, 1) {
+		return false
+	}
+	l.Await(unread[0].time)
+	return true
 }
 
 // A piece is the interpolant of one component in one step, as quartic takes it.
@@ -26,7 +38,7 @@ type piece struct {
 }
 
 // Time returns the time being read.
-func (l *Lane) Time() float64 { return l.unread[0].time }
+func (l *Lane) Time() float64 { return l.Times.entries[l.read].time }
 
 // At returns a component of the state at the time being read, as Interpolate or
 // Solver.interpolateImplicit would.

@@ -93,26 +93,31 @@ func (s *Solver) At(t float64, y []float64) error {
 		return fmt.Errorf("rk: time %g does not follow %g", t, s.last)
 	}
 	s.last = t
-	c, k := &s.control, &s.k
-	for c.Time < t {
+	for s.control.Time < t {
 		if err := s.advance(); err != nil {
 			return err
 		}
 	}
+	s.StateAt(t, y)
+	return nil
+}
+
+// StateAt implements Span.
+func (s *Solver) StateAt(t float64, y []float64) {
+	c, k := &s.control, &s.k
 	if c.Time == t {
 		copy(y, s.y1)
-		return nil
+		return
 	}
 	theta := c.Fraction(t)
 	if s.implicit {
 		s.interpolateImplicit(theta, y)
-		return nil
+		return
 	}
 	for i := range s.y0 {
 		bulge := D1*k[0][i] + D3*k[2][i] + D4*k[3][i] + D5*k[4][i] + D6*k[5][i] + D7*k[6][i]
 		y[i] = Interpolate(theta, c.Taken, s.y0[i], s.y1[i], k[0][i], k[6][i], bulge)
 	}
-	return nil
 }
 
 // advance takes one accepted step.
