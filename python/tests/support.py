@@ -44,11 +44,15 @@ def assert_line_posterior(posterior, rows):
         assert abs(posterior.sd[name] / sd - 1) < 0.15
 
 
+def run_command(*words):
+    done = subprocess.run([find_binary(), *map(str, words)], capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    return done.stdout
+
+
 def command(*words):
     """Runs the command line, and returns its JSON."""
-    done = subprocess.run([find_binary(), *map(str, words), "--json"], capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
-    return json.loads(done.stdout)
+    return json.loads(run_command(*words, "--json"))
 
 
 def script(source, *words, **options):

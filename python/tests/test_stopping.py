@@ -149,6 +149,27 @@ def test_ctrl_c_stops_the_binary():
         assert "next 2\n" in process.stdout.readlines()
 
 
+def test_terminal_gets_one_live_line():
+    source = """
+        from support import line
+        try:
+            line().rehearse(runs=100_000, stages=50)
+        except KeyboardInterrupt:
+            pass
+    """
+    screen, terminal = os.openpty()
+    shown = b""
+    with script(source, stderr=terminal) as process:
+        os.close(terminal)
+        while shown.count(b"\rsonde: ") < 2:
+            shown += os.read(screen, 1000)
+        os.killpg(process.pid, signal.SIGINT)
+        while not shown.endswith(b"  \r"):
+            shown += os.read(screen, 1000)
+    os.close(screen)
+    assert b"\n" not in shown
+
+
 def test_users_own_fork_does_not_keep_the_binary():
     source = """
         import os, time

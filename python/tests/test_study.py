@@ -11,6 +11,7 @@ import pytest
 import sonde_oed as sonde
 from support import (
     PEAK, QUICK, all_gone, assert_line_posterior, command, descendants, line, line_gain,
+    run_command,
 )
 
 ROWS = [{"x": 2.0, "y": 1.5}, {"x": 0.0, "y": -0.25}]
@@ -63,7 +64,7 @@ def test_folder_is_an_ordinary_folder():
         assert command("status", "line.out")["state"] in ("running", "waiting")
     status = command("status", "line.out")
     assert (status["state"], status["stage"]) == ("waiting", 2)
-    command("report", "line.out")
+    run_command("report", "line.out")
     assert "<html" in Path("line.out/report.html").read_text("utf-8")
     Path("more.csv").write_text("x,y\n0,-0.25\n")
     assert len(command("observe", "line.out", "more.csv")["stages"]) == 3
