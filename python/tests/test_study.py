@@ -64,6 +64,7 @@ def test_folder_is_an_ordinary_folder():
         assert command("status", "line.out")["state"] in ("running", "waiting")
     status = command("status", "line.out")
     assert (status["state"], status["stage"]) == ("waiting", 2)
+    os.remove("line.out/report.html")
     run_command("report", "line.out")
     assert "<html" in Path("line.out/report.html").read_text("utf-8")
     Path("more.csv").write_text("x,y\n0,-0.25\n")
@@ -194,6 +195,7 @@ def test_dropped_study_ends_its_process():
     del study
     assert started and all_gone(started)
     assert command("status", "line.out")["state"] == "waiting"
+    assert Path("line.out/report.html").exists()
 
 
 def test_warning_points_at_the_caller_and_advises_python():

@@ -241,7 +241,7 @@ class Study:
         return [results.read_evaluation(design) for design in answer["designs"]]
 
     def rehearse(self, runs: int = 100, stages: int | None = None) -> results.Rehearsal:
-        """Simulates the whole campaign. It needs `stages` if the study has no count of them."""
+        """Simulates so many further `stages`: by default those left, if the job counts them."""
         request: JSON = {"op": "rehearse", "runs": whole(runs, "runs", 2)}
         if stages is not None:
             request["stages"] = whole(stages, "stages", 1)
