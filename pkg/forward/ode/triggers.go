@@ -212,7 +212,7 @@ func (c *course) firstTurn(s rk.Span, from, to float64) (t float64, turned bool)
 func vertex(first, middle, last float64) (share float64, grazes bool) {
 	slope, bend := 4*middle-3*first-last, 2*(first+last-2*middle)
 	share = -slope / (2 * bend)
-	return share, share > 0 && share < 1 && first != 0 && (first+slope*share/2)/first < 0.5
+	return share, share > 0 && share < 1 && (first == 0 || (first+slope*share/2)/first < 0.5)
 }
 
 // bisect returns the first number between two times at which a signal has set out for its side at the second.

@@ -30,8 +30,12 @@ func inAAndB(t *testing.T, source string) *Expr {
 }
 
 func TestEveryFunctionHasItsDerivative(t *testing.T) {
-	sources := []string{"3", "a - a", "a*b - b/a + 2/b - a/3", "a^-3 + b^13", "abs(a)^b", "2^a", "tanh(a/100)", "min(a, b, 0.4)"}
+	sources := []string{"3", "a - a", "a*b - b/a + 2/b - a/3", "a^-3 + b^13", "abs(a)^b", "2^a", "tanh(a/100)", "min(a, b, 0.4)",
+		"if(a < b, a * b, b > 9, 0, a - b)", "acosh(2 + abs(a))"}
 	for name, f := range functions {
+		if name == "if" || name == "acosh" {
+			continue
+		}
 		if f.one != nil {
 			sources = append(sources, "b*"+name+"(a*b)")
 		} else {

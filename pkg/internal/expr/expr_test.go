@@ -98,7 +98,9 @@ func TestErrors(t *testing.T) {
 		"(0,5) * x":  "column 3: a comma outside",
 		"x * / 2":    `column 5: unexpected "/"`,
 		"x²":         `column 2: unexpected "²"; write ^2`,
-		"x < 1":      "column 3: unexpected \"<\"; the operators are",
+		"x @ 1":      "column 3: unexpected \"@\"; the operators are",
+		"0 < x < 1":  "column 7: comparisons do not chain",
+		"if(x, 1)":   "column 1: if cannot take 2 argument(s)",
 		"log(x, 2)":  "write log(a)",
 		"min(x)":     "write min(a, b, …)",
 		"1e999":      "too large",
@@ -160,5 +162,23 @@ func BenchmarkEval(b *testing.B) {
 			}
 			b.ReportMetric(float64(b.Elapsed())/float64(time.Since(began)), "time/go")
 		})
+	}
+}
+
+func TestConditions(t *testing.T) {
+	for source, want := range map[string]float64{
+		"1 + a < 2 * and": 1, "a >= 2 and and <= 3": 1, "a > 2 or and != 3": 0, "1 or a and 0": 1, "not(a == 2)": 0,
+		"if(a < 1, 10, a < 3, 20, 30)": 20, "nan == nan": 0, "a < inf - 1": 1, "a * (a>1)or(0)": 1,
+	} {
+		e, err := Compile(source, []string{"a", "and"}, nil)
+		for i := 0; err == nil && i < 3; i++ {
+			if got := e.Eval([]float64{2, 3}, nil); got != want {
+				t.Errorf("%s, as %s, is %v", source, e, got)
+			}
+			e, err = Compile([]string{e.String(), e.Spaced(), "0"}[i], []string{"a", "and"}, nil)
+		}
+		if err != nil {
+			t.Errorf("%s: %v", source, err)
+		}
 	}
 }

@@ -12,10 +12,14 @@ func TestInLanesAgreesWithEval(t *testing.T) {
 	for name, f := range functions {
 		if f.one != nil {
 			sources = append(sources, name+"(a)")
-		} else if name != "pow" {
+		} else if name != "pow" && name != "if" {
 			sources = append(sources, name+"(a, b)")
 		}
 	}
+	for _, op := range append([]string{"and", "or"}, comparisons...) {
+		sources = append(sources, "a "+op+" b", "log(a) "+op+" b")
+	}
+	sources = append(sources, "if(a, log(b), b < 0, inf, 2)")
 	values := []float64{-3.5, -0.7, -1e-12, 0, 0.009, 0.011, 1, 2.25}
 	for _, source := range sources {
 		e, err := Compile(source, []string{"a"}, []string{"b"})

@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 )
@@ -39,7 +40,7 @@ func (t term) walk(roles []Role, visit func(term, Role)) (role Role) {
 // A pulse is two switches that cancel, so a solver that steps over both sees nothing. In this
 // sum they do not cancel, and a solver that integrates it too must stop at each.
 func Switches(all []*Expr, roles []Role, known *Schedule) *Expr {
-	sum, seen, smooth := constant(0), map[string]bool{}, 0
+	sum, seen, smooth, lines := constant(0), map[string]bool{}, 0, cmp.Or(known, NewSchedule(0))
 	for _, e := range all {
 		e.root.walk(roles, func(t term, role Role) {
 			if role != Clock {
@@ -52,6 +53,11 @@ func Switches(all []*Expr, roles []Role, known *Schedule) *Expr {
 						// It is as well seen at a hundredth of its size, and needs fewer steps.
 						s, smooth = operate("*", s, constant(0.01)), smooth+1
 					}
+					if t.op == "sign" || t.compares() {
+						if _, straight := lines.line(s.operands[0]); !straight {
+							s = operate("+", s, cusp(s.operands[0]))
+						}
+					}
 					weight := constant(math.Sqrt(float64(1 + len(seen))))
 					sum = operate("+", sum, operate("*", operate("+", s, constant(2)), weight))
 				}
@@ -62,6 +68,13 @@ func Switches(all []*Expr, roles []Role, known *Schedule) *Expr {
 		return nil
 	}
 	return &Expr{root: sum}
+}
+
+// cusp returns a term that bends ever more sharply towards each root of another, at any scale. A sign alone is flat, so a
+// step could pass over two changes of one that repeats.
+func cusp(t term) term {
+	size := operate("abs", t)
+	return operate("if", operate("<", size, constant(math.Inf(1))), operate("sqrt", operate("sqrt", size)), constant(0))
 }
 
 // switches returns terms between -1 and 1 that jump where the last operation of t has a jump
