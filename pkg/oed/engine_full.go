@@ -71,11 +71,11 @@ func (c fullEngine) update(ctx context.Context, env run.Env, history posterior.H
 }
 
 // condition moves the posterior to a longer history, and the surrogate with it.
-func (c fullEngine) condition(ctx context.Context, env run.Env, history posterior.History) (posterior.Posterior, posterior.Sample, error) {
+func (c fullEngine) condition(ctx context.Context, env run.Env, history posterior.History, rough posterior.Posterior) (posterior.Posterior, posterior.Sample, error) {
 	if err := c.trainer.ForData(ctx, env, c.known, history); err != nil {
 		return nil, posterior.Sample{}, err
 	}
-	next, err := c.known.Condition(ctx, env, c.trainer.StandIns(), history)
+	next, err := posterior.Nearest(env, c.known, rough).Condition(ctx, env, c.trainer.StandIns(), history)
 	if err == nil {
 		err = c.trainer.ForPosterior(ctx, env, next)
 	}

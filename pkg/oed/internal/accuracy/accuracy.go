@@ -60,21 +60,22 @@ func predictionsAt(experiments, z dense.Matrix) task.Task {
 	return task.Task{Kind: task.Predictions, Known: task.Known{History: experiments}, Rows: z}
 }
 
-// A Conditioner returns the posterior after a history, and a sample of it.
-type Conditioner func(context.Context, run.Env, posterior.History) (posterior.Posterior, posterior.Sample, error)
+// A Conditioner returns the posterior after a history, and a sample of it. rough is that at a coarser level, or nil.
+type Conditioner func(ctx context.Context, env run.Env, h posterior.History, rough posterior.Posterior) (posterior.Posterior, posterior.Sample, error)
 
 // Condition chooses the level for the likelihood of a history, and calls the conditioner. It checks
 // the error at the posterior's own samples, and starts again at a finer level if that is too large.
 func Condition(ctx context.Context, env run.Env, h posterior.History, condition Conditioner) (posterior.Posterior, posterior.Sample, error) {
 	if !refines(env) {
-		return condition(ctx, env, h)
+		return condition(ctx, env, h, nil)
 	}
 	if err := chooseForData(ctx, env, h); err != nil {
 		return nil, posterior.Sample{}, err
 	}
 	level, warnings := &env.Farm.Refinement.Likelihood, *env.Warnings
+	var rough posterior.Posterior
 	for attempt := env; ; {
-		next, sample, err := condition(ctx, attempt, h)
+		next, sample, err := condition(ctx, attempt, h, rough)
 		if err != nil {
 			return next, sample, err
 		}
@@ -91,7 +92,7 @@ func Condition(ctx context.Context, env run.Env, h posterior.History, condition 
 			}
 			return next, sample, err
 		}
-		*level, *env.Warnings = needed, warnings
+		*level, *env.Warnings, rough = needed, warnings, next
 		// The checkpoints of a coarser attempt must not count.
 		attempt = env.At(env.Stage, dense.OneRow(append(slices.Clip(h.Given.Data), float64(needed))))
 	}
@@ -108,6 +109,10 @@ func chooseForData(ctx context.Context, env run.Env, h posterior.History) (err e
 		return nil
 	}
 	p := newProbe(env, predictionsAt(h.Rows, normalPoints(env, sampleCount(env, h.Rows.Rows))), h.Rows, floats.Sum)
+	if env.Problem.Noise.Estimated() && r.Plan == 0 && !rationed(env) { // its prior may span decades, so only the posterior can judge
+		r.Likelihood = p.coarsest
+		return nil
+	}
 	if r.Likelihood, _, err = p.tighten(ctx, r.Plan, tolerable); err == nil && r.Likelihood == 0 && !rationed(env) {
 		r.Likelihood, err = p.loosen(ctx)
 	}

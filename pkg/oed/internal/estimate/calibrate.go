@@ -177,6 +177,8 @@ func (e *Estimator) SearchSizes(groups, outer int) Sizes {
 	}
 	if e.searchPool > 0 {
 		size.Inner, size.Pool, size.Ridge = 0, e.searchPool, false
+		// Designs share the solves of a pool, but each would need Jacobians of its own.
+		size.Control = size.Control && e.predictsQuickly()
 	}
 	for size.Outer > leastOuter && e.Work(size) > maxWork/searchShare {
 		size.Outer /= 2

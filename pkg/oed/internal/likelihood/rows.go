@@ -242,3 +242,8 @@ func (n *Noise) ScaleSlope(observation int, predicted float64) float64 {
 
 // InLogarithm reports whether any noise is.
 func (n *Noise) InLogarithm() bool { return n.anyLog }
+
+// Estimated reports whether the scale of some observation depends on the parameters.
+func (n *Noise) Estimated() bool {
+	return slices.ContainsFunc(n.observations, func(o Observation) bool { return o.Scale.Of != nil })
+}

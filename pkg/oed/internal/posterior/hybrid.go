@@ -42,7 +42,7 @@ func sampleOf(c smc.Cloud) Sample {
 
 // Condition moves the particles, and fits the map to them.
 func (p hybrid) Condition(ctx context.Context, env run.Env, with task.StandIns, history History) (Posterior, error) {
-	history, cloud, err := newMover(env, with, 0).follow(ctx, p.cloud, history, history.Fresh())
+	history, cloud, err := newMover(env, with, 0).follow(ctx, p.cloud, history, history.Rows.Rows-p.history.Rows.Rows)
 	if err != nil {
 		return nil, err
 	}

@@ -32,7 +32,7 @@ type Posterior interface {
 	Sample(reference dense.Matrix) (z dense.Matrix)
 	// Weighted returns n samples with their importance weights.
 	Weighted(ctx context.Context, env run.Env, with task.StandIns, n int) (Sample, error)
-	// Condition returns the posterior after a history that has one more stage.
+	// Condition returns the posterior after a history that has one more stage, or that Nearest has chosen it for.
 	Condition(ctx context.Context, env run.Env, with task.StandIns, history History) (Posterior, error)
 	// Settle checks the posterior, under stand-ins that may have improved since Condition, and
 	// returns it or a better one, with the sample that judged it.
@@ -67,6 +67,15 @@ func Restore(study *run.Study, history History, s State) Posterior {
 		return mapped
 	}
 	return hybrid{transport: mapped, cloud: s.Cloud, unmapped: s.Unmapped}
+}
+
+// Nearest returns the posterior from which to reach that of a history: the one before its last stage, or else a rough one of
+// the history itself, which may be nil. Particles can follow a small change of the model.
+func Nearest(env run.Env, before, rough Posterior) Posterior {
+	if p, ok := rough.(hybrid); ok && !wantsTrains(env.Method) && !p.unmapped && len(p.history.aside) == 0 {
+		return p
+	}
+	return before
 }
 
 // wantsTrains reports whether the user has asked for the paper's way to build the map.
