@@ -12,9 +12,11 @@ import (
 type builder struct {
 	root field
 	// path is that of the job file, or "" if no file may be read.
-	path  string
-	job   Job
-	study *oed.Study
+	path string
+	// unwritten holds tables that are not on disk yet, by the path that the job gives.
+	unwritten map[string][]byte
+	job       Job
+	study     *oed.Study
 
 	parameters, design, observations names
 	// declared holds the entry that declares each name.
@@ -37,6 +39,7 @@ var sections = []struct {
 	keys []string
 	read func(*builder)
 }{
+	{[]string{"placeholders"}, (*builder).readPlaceholders},
 	{[]string{"name"}, (*builder).readName},
 	{[]string{"parameters"}, (*builder).readParameters},
 	{[]string{"design"}, (*builder).readDesign},
@@ -58,13 +61,15 @@ var sections = []struct {
 	{[]string{"targets"}, (*builder).readTargets},
 	{[]string{"data"}, (*builder).readData},
 	{[]string{"truth"}, (*builder).readTruth},
+	{[]string{"nominal"}, (*builder).readNominal},
 	{[]string{"failures"}, (*builder).readFailures},
 	{[]string{"method"}, (*builder).readMethod},
 }
 
-func build(root *node, path string) (*Job, *Error) {
+func build(root *node, path string, unwritten map[string][]byte) (*Job, *Error) {
 	var failure *Error
-	b := builder{root: field{node: root, first: &failure}, path: path, declared: map[string]field{}, noiseUses: map[string]bool{}}
+	b := builder{root: field{node: root, first: &failure}, path: path, unwritten: unwritten,
+		declared: map[string]field{}, noiseUses: map[string]bool{}}
 	b.study = &b.job.Study
 	var known []string
 	for _, s := range sections {

@@ -64,7 +64,7 @@ func Decode(canonical []byte) (*Job, error) {
 	if failure != nil {
 		return nil, failure
 	}
-	job, failure := build(root, "")
+	job, failure := build(root, "", nil)
 	if failure != nil {
 		return nil, failure
 	}

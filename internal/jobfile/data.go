@@ -90,10 +90,13 @@ func (b *builder) inlineCSV(f field, p *oed.Problem) {
 			return
 		}
 	}
-	content, err := readFile(path)
-	if err != nil {
-		f.fail(fmt.Sprintf("cannot read %s: %v", path, err), "give the path of a CSV or an .xlsx file, relative to the job file")
-		return
+	content, ok := b.unwritten[f.text]
+	if !ok {
+		var err error
+		if content, err = readFile(path); err != nil {
+			f.fail(fmt.Sprintf("cannot read %s: %v", path, err), "give the path of a CSV or an .xlsx file, relative to the job file")
+			return
+		}
 	}
 	s := newSheet(path, p)
 	s.selects = b.study.Select > 0 && len(p.Observations) > 0

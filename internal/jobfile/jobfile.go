@@ -29,6 +29,10 @@ type Job struct {
 	Study oed.Study
 	// Outside describes a command, umbridge or named model, and is otherwise nil.
 	Outside *Outside
+	// Nominal holds the default value, for a solve, of any of the parameters.
+	Nominal map[string]float64
+	// Placeholders lists the values that the user has yet to give.
+	Placeholders []Placeholder
 
 	canonical []byte
 	// taken holds the places of the parameters that the model takes, or is nil if that is all in their order.
@@ -72,7 +76,7 @@ func load(path string, content []byte, sets []string) (*Job, *Error) {
 			return nil, failure
 		}
 	}
-	return build(root, path)
+	return build(root, path, nil)
 }
 
 // blameOverride moves a failure from a line of the file to the override that

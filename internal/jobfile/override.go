@@ -39,9 +39,8 @@ func override(root *node, set string) *Error {
 // descend returns the child of n, at path, that step names. It makes a key or
 // a map that is missing.
 func descend(n *node, step, path string, from origin) (*node, *Error) {
-	index, err := strconv.Atoi(step)
 	if n.kind == nullKind {
-		if err == nil {
+		if _, err := strconv.Atoi(step); err == nil {
 			return nil, from.failure(path, "the job has no such list", "check the name, or set the whole list")
 		}
 		n.kind, n.origin = mapKind, from
@@ -53,17 +52,30 @@ func descend(n *node, step, path string, from origin) (*node, *Error) {
 		}
 		return n.child(step), nil
 	case listKind:
-		if err != nil {
-			index = slices.IndexFunc(n.children, func(item *node) bool {
-				name := item.child("name")
-				return name != nil && name.text == step
-			})
-		}
-		if index < 0 || index >= len(n.children) {
+		item := n.part(step)
+		if item == nil {
 			return nil, from.failure(path, fmt.Sprintf("this list of %d has no entry %s", len(n.children), quote(step)),
 				"count its entries from 0, or use an entry's name")
 		}
-		return n.children[index], nil
+		return item, nil
 	}
 	return nil, from.failure(path, fmt.Sprintf("%s has no part %s", n.describe(), quote(step)), "set "+path+" as a whole")
+}
+
+// part returns the child that a step of a path names, or nil. That of a list goes by its index or its name.
+func (n *node) part(step string) *node {
+	if n.kind != listKind {
+		return n.child(step)
+	}
+	index, err := strconv.Atoi(step)
+	if err != nil {
+		index = slices.IndexFunc(n.children, func(item *node) bool {
+			name := item.child("name")
+			return name != nil && name.text == step
+		})
+	}
+	if index < 0 || index >= len(n.children) {
+		return nil
+	}
+	return n.children[index]
 }

@@ -41,7 +41,7 @@ func (j *Job) With(sets ...string) (*Job, error) {
 	if failure != nil {
 		return nil, failure
 	}
-	job, failure := build(root, "")
+	job, failure := build(root, "", nil)
 	if failure != nil {
 		return nil, failure
 	}
