@@ -47,8 +47,14 @@ func runCheck(cmd *cobra.Command, opts checkOptions, path string) error {
 		trial, err = c.Check(ctx, job, opts.limit)
 		return err
 	})
+	var placeholders []string
+	for _, p := range file.Placeholders {
+		placeholders = append(placeholders, fmt.Sprintf("%s:%d: %s is a placeholder; put in your own, and remove it from placeholders", path, p.Line, p.Path))
+	}
 	if trial == nil {
+		printWarnings(cmd, placeholders) // they may be why the model failed
 		return err
 	}
+	trial.Warnings = append(trial.Warnings, placeholders...)
 	return errors.Join(err, printAnswer(cmd, opts.json, trial, console.Trial(&trial.Trial)+console.Scope(&file.Study, file.ModelProblem())))
 }

@@ -53,7 +53,7 @@ func runInit(cmd *cobra.Command, example string, args []string) error {
 		there, err := os.ReadFile(f.Name)
 		return err == nil && bytes.Equal(there, f.Content)
 	})...)
-	if err := createAll(files); err != nil {
+	if err := createAll(files, "init"); err != nil {
 		return err
 	}
 	var report strings.Builder
@@ -64,8 +64,9 @@ func runInit(cmd *cobra.Command, example string, args []string) error {
 	return err
 }
 
-// createAll writes all of the files or none, and never over another.
-func createAll(files []examples.File) error {
+// createAll writes all of the files or none, and never over another. The words are those of the command line
+// before the job file.
+func createAll(files []examples.File, words ...string) error {
 	for i, f := range files {
 		err := create(f)
 		if err == nil {
@@ -75,7 +76,8 @@ func createAll(files []examples.File) error {
 			err = errors.Join(err, os.Remove(written.Name))
 		}
 		if errors.Is(err, fs.ErrExist) {
-			return badFlag("%s exists, and init never overwrites; name another file or folder, as in: sonde init new/job.yaml", f.Name)
+			return badFlag("%s exists, and %s never overwrites; name another file or folder, as in: sonde %s new/job.yaml",
+				f.Name, words[0], strings.Join(words, " "))
 		}
 		return badFlag("cannot write %s: %w", f.Name, err)
 	}

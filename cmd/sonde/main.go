@@ -48,7 +48,7 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate(thisBuild().String() + "\n")
-	root.AddCommand(newInitCommand(), newCheckCommand(), newSchemaCommand(), newVersionCommand(),
+	root.AddCommand(newInitCommand(), newImportCommand(), newCheckCommand(), newSchemaCommand(), newVersionCommand(),
 		newRunCommand(), newRehearseCommand(), newObserveCommand(), newAmendCommand(), newReportCommand(),
 		newPosteriorCommand(), newEvalCommand(), newSolveCommand(), newStatusCommand(), newRetryCommand(), newPipeCommand(),
 		newServeCommand(), newWorkerCommand(), newSubmitCommand(), newListCommand(), newLogsCommand(), newCancelCommand(), newFetchCommand(), newRemoveCommand())

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -40,4 +41,43 @@ func checkDesignFlag(cmd *cobra.Command, study *oed.Study) error {
 		return badFlag("the job has no design variables, so leave out --design")
 	}
 	return nil
+}
+
+// parseParameters reads --params: a value for each parameter, or NAME=VALUE for those that are not to be nominal.
+func parseParameters(list string, job *jobfile.Job) ([]float64, error) {
+	names := job.Study.ParameterNames()
+	if list != "" && !strings.Contains(list, "=") {
+		return parseNumbers("params", list, names)
+	}
+	given := map[string]float64{}
+	for pair := range strings.FieldsFuncSeq(list, func(r rune) bool { return r == ',' }) {
+		name, text, named := strings.Cut(pair, "=")
+		name = strings.TrimSpace(name)
+		_, twice := given[name]
+		x, err := jobfile.ParseNumber(text)
+		switch {
+		case !named:
+			return nil, badFlag("--params %s: %q has no name; write NAME=VALUE for all or for none, and decimals with a point", list, pair)
+		case !slices.Contains(names, name):
+			return nil, badFlag("--params %s: the job has no parameter %q; %s", list, name, nearest.Cure(name, names))
+		case twice:
+			return nil, badFlag("--params %s: %s is given twice", list, name)
+		case err != nil:
+			return nil, badFlag("--params %s: %s is %q, which is not a finite number; %w", list, name, text, err)
+		}
+		given[name] = x
+	}
+	values, missing := make([]float64, len(names)), []string{}
+	for i, name := range names {
+		var ok bool
+		if values[i], ok = given[name]; !ok {
+			if values[i], ok = job.Nominal[name]; !ok {
+				missing = append(missing, name)
+			}
+		}
+	}
+	if len(missing) > 0 {
+		return nil, badFlag("no value for %s; give --params, or nominal in the job", nearest.List(missing))
+	}
+	return values, nil
 }

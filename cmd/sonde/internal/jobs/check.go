@@ -18,14 +18,10 @@ type Trial struct {
 
 // Check tries the job's model on the workers, for at most about so long. It keeps no record.
 func (c *Coordinator) Check(ctx context.Context, job Job, limit time.Duration) (*Trial, error) {
-	farm, err := c.open(ctx, job)
-	if err != nil {
-		return nil, err
-	}
-	defer farm.Close()
-	defer c.watch(farm)()
-	farm.LimitOutages(trialPatience)
-	trial, err := oed.Check(ctx, job.Study, oed.Options{Executor: farm, Progress: c.Progress, TrialTime: limit})
+	trial, err := tried(ctx, c, job, func(opts oed.Options) (*oed.Trial, error) {
+		opts.Progress, opts.TrialTime = c.Progress, limit
+		return oed.Check(ctx, job.Study, opts)
+	})
 	if err != nil {
 		return nil, err
 	}

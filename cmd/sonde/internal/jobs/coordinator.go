@@ -23,7 +23,11 @@ import (
 const ResultFile = "result.json"
 
 // A Job is one that has a record.
-type Job struct{ coordinator.Job }
+type Job struct {
+	coordinator.Job
+	// Warnings are those of the job file, which every result carries.
+	Warnings []string
+}
 
 // Stored returns what the record and the workers know of the job.
 func (j Job) Stored() store.Job { return store.Job{Source: j.Source, Seed: j.Study.Seed} }
@@ -120,24 +124,9 @@ func (c *Coordinator) Evaluate(ctx context.Context, job Job, record store.Record
 	return scores, cmp.Or(exportFailures(ctx, record, &job.Study.Problem, found.Failures), Export(ctx, record, "eval.json", scores))
 }
 
-// A Solution is what the model predicts for one experiment.
-type Solution = oed.Solution
-
-// Solve runs the job's model, given a value for each design variable and for each parameter.
-func (c *Coordinator) Solve(ctx context.Context, job Job, design, params []float64) (*Solution, error) {
-	farm, err := c.open(ctx, job)
-	if err != nil {
-		return nil, err
-	}
-	defer farm.Close()
-	defer c.watch(farm)()
-	farm.LimitOutages(trialPatience)
-	return oed.Solve(ctx, job.Study, design, params, oed.Options{Executor: farm})
-}
-
 // An Answer is anything that a coordinator returns to its user.
 type Answer interface {
-	*Result | *Evaluation | *Inference | *Rehearsal | *Solution | *Trial | *Status | []*Status | *Outcome
+	*Result | *Evaluation | *Inference | *Rehearsal | *Solution | *DataSolution | *Trial | *Status | []*Status | *Outcome
 }
 
 // JSON returns an answer as it is printed and stored.

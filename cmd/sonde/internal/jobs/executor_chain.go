@@ -126,7 +126,7 @@ func farmed[T any](ctx context.Context, c *Coordinator, job Job, record store.Re
 	}
 	if found != nil {
 		warnings := call.warnings(found)
-		*warnings = append(*warnings, e.warnings()...)
+		*warnings = append(append(*warnings, e.warnings()...), job.Warnings...)
 	}
 	return found, e.explain(ctx, err)
 }

@@ -21,7 +21,7 @@ func example(t testing.TB, name string, sets ...string) Job {
 	t.Helper()
 	job, err := coordinator.LoadJob("../../../../examples/"+name+".yaml", sets...)
 	must(t, err)
-	return Job{job}
+	return Job{Job: job}
 }
 
 // staffed returns a coordinator whose workers compute the job's study.

@@ -18,7 +18,7 @@ const retunedFile = "retuned" + store.Ext
 
 // JobOf returns the job that a job file describes.
 func JobOf(file *jobfile.Job) Job {
-	return Job{coordinator.Job{Name: file.Name, Source: file.Canonical(), Study: models.Coordinated(file)}}
+	return Job{coordinator.Job{Name: file.Name, Source: file.Canonical(), Study: models.Coordinated(file)}, file.Warnings()}
 }
 
 // Retuned returns the job as a retry has changed it, or nil if none has.

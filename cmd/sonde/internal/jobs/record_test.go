@@ -357,7 +357,7 @@ func resumeStored(t *testing.T, dir string) {
 	file, err := jobfile.Decode(stored.Source)
 	must(t, err)
 	file.Study.Seed = stored.Seed
-	r := newRig(t, Job{coordinator.Job{Name: file.Name, Source: stored.Source, Study: &file.Study}})
+	r := newRig(t, Job{Job: coordinator.Job{Name: file.Name, Source: stored.Source, Study: &file.Study}})
 
 	names, err := record.List(t.Context(), "")
 	must(t, err)
