@@ -2,8 +2,7 @@ package jobfile
 
 import "fmt"
 
-// readNominal reads the default values of parameters for a solve. No result depends on them, so the
-// normal form leaves them out.
+// readNominal reads the default values of parameters for a solve. The study gets them too, if they are all there and within the prior.
 func (b *builder) readNominal() {
 	f := b.root.get("nominal")
 	if !f.given() {
@@ -15,7 +14,16 @@ func (b *builder) readNominal() {
 			b.job.Nominal[value.key] = value.number()
 		}
 	}
-	f.kind = nullKind
+	for _, p := range b.study.Parameters {
+		x, given := b.job.Nominal[p.Name]
+		var outside *Error
+		if checkSupport(field{node: f.node, first: &outside}, x, p.Prior); !given || outside != nil {
+			b.study.Nominal = nil
+			break
+		}
+		b.study.Nominal = append(b.study.Nominal, x)
+	}
+	f.dropIfEmpty()
 }
 
 // parameterValues returns the entry of each parameter in a map, given or not.

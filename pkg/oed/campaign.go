@@ -15,12 +15,13 @@ import (
 
 // A campaign takes a study from stage to stage. It belongs to one goroutine.
 type campaign struct {
-	study   *Study
-	env     run.Env
-	trainer *surrogate.Trainer
-	known   posterior.Posterior
-	engine  engine
-	clock   *clock
+	study    *Study
+	env      run.Env
+	trainer  *surrogate.Trainer
+	known    posterior.Posterior
+	engine   engine
+	clock    *clock
+	executor Executor
 }
 
 // A clock measures a study's time, over all its runs.
@@ -58,7 +59,7 @@ func newCampaign(study *Study, opts Options) (*campaign, error) {
 	}
 	study = study.withDefaults()
 	prepared := study.prepared()
-	c := &campaign{study: study, trainer: surrogate.NewTrainer(prepared), clock: &clock{start: time.Now()}}
+	c := &campaign{study: study, trainer: surrogate.NewTrainer(prepared), clock: &clock{start: time.Now()}, executor: opts.Executor}
 	for i, s := range opts.Reuse {
 		if n := dense.RowsOf(s.Rows); n == 0 || n != dense.RowsOf(s.Answers) || s.Rows.RawMatrix().Cols < len(study.Parameters) {
 			return nil, badInput(fmt.Errorf("block %d of the solves to reuse needs parameters and an answer in each row", i+1))
@@ -89,7 +90,7 @@ func newCampaign(study *Study, opts Options) (*campaign, error) {
 			opts.Progress(Event{
 				Stage: max(stage, 1), Stages: stages, Phase: Phase(e.Phase), Solves: farm.Tally.Solves,
 				Layer: e.Layer, Sweep: e.Sweep, Rank: e.Rank, Evaluations: e.Evaluations,
-				Hellinger: e.Hellinger, Beta: e.Beta, Designs: e.Designs, Run: e.Run, Runs: e.Runs,
+				Hellinger: e.Hellinger, Beta: e.Beta, Designs: e.Designs, Run: e.Run, Runs: e.Runs, Notice: e.Notice,
 			})
 		}
 	}
@@ -121,7 +122,11 @@ func (c *campaign) begin(ctx context.Context) (*Posterior, error) {
 		c.known = posterior.Restore(c.env.Study, c.known.History().With(dense.Matrix{}), posterior.State{})
 		return nil, nil
 	}
-	return c.update(ctx, c.study.Data)
+	summary, err := c.update(ctx, c.study.Data)
+	if err == nil {
+		err = c.compareWithNominal(ctx, summary)
+	}
+	return summary, err
 }
 
 // update takes in the experiments of the current stage, or at stage 0 those made before the first.

@@ -282,6 +282,8 @@ type Event struct {
 	Runs int `json:"runs,omitempty"`
 	// Solves counts the true solves so far.
 	Solves int64 `json:"solves"`
+	// Notice, if set, is something that the user should hear at once, such as that the problem looks too hard.
+	Notice string `json:"notice,omitempty"`
 }
 
 // Options say where a study's work is done and who hears of it.

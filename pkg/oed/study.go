@@ -179,6 +179,9 @@ type Study struct {
 	// Truth, if set, holds the parameters from which measurements are simulated
 	// for the stages that Measured lacks.
 	Truth []float64
+	// Nominal, if set, holds parameters within the prior that may fit the Data well. A posterior that has nothing as good
+	// gets a warning.
+	Nominal []float64
 	// Failures defaults to DefaultFailurePolicy.
 	Failures *FailurePolicy
 	Method   Method

@@ -123,7 +123,7 @@ func (r *Request) DensityEvaluations() int64 {
 	}
 	rows := r.Rows.RawMatrix().Rows
 	if r.Density == Move {
-		rows *= smc.MovesPerRound
+		rows *= smc.MovesPerRound(task.Task{Known: task.Known{History: dense.Raw(r.History)}, Fresh: r.Fresh, Rows: dense.Raw(r.Rows)})
 	}
 	return int64(rows)
 }

@@ -147,6 +147,9 @@ func (s *Study) validatePlan() error {
 	if f := s.Failures; f != nil && (f.Retries < 0 || !(f.MaxFraction >= 0 && f.MaxFraction <= 1)) {
 		return errors.New("failures.retries must not be negative, and failures.max_fraction must lie between 0 and 1")
 	}
+	if s.Nominal != nil && (len(s.Nominal) != len(s.Parameters) || !dense.Finite(s.Nominal)) {
+		return fmt.Errorf("the nominal values need a finite one for each of the %d parameters", len(s.Parameters))
+	}
 	if s.Truth != nil && (len(s.Truth) != len(s.Parameters) || !dense.Finite(s.Truth)) {
 		return fmt.Errorf("the truth needs a finite value for each of the %d parameters", len(s.Parameters))
 	}

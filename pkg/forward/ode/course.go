@@ -110,9 +110,11 @@ func (c *course) visit(s rk.Span) (restart bool) {
 		dose := c.nextDose()
 		end, turned := c.firstTurn(s, c.time, min(dose, to))
 		c.readBefore(s, end)
-		s.StateAt(end, c.state)
-		c.time = end
-		restart = (turned || end == dose) && c.fire()
+		n, eventful := len(c.readings), turned || end == dose
+		if c.time = end; eventful || n > 0 && c.readings[n-1].time == end {
+			s.StateAt(end, c.state)
+		}
+		restart = eventful && c.fire()
 		if restart && len(c.steady) > 0 && end > c.settling.origin {
 			c.settling.begin(end, c.state[:len(c.model.initial)])
 		}

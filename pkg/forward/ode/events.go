@@ -82,6 +82,8 @@ type eventPlan struct {
 	// set off while they keep their signs.
 	signals []*expr.Expr
 	margins int
+	// states lists those that the signals need.
+	states []int
 	// triggerTerms and valueTerms are the terms that the conditions and the changes need.
 	triggerTerms, valueTerms []definition
 }
@@ -102,6 +104,7 @@ func (m *model) planEvents(list []event, moving []string) eventPlan {
 		p.signals = append(p.signals, e.Margins()...)
 	}
 	p.margins, p.signals = len(p.signals), append(p.signals, conditions...)
+	p.states = usedBy(slices.Concat(conditions, expressionsOf(p.triggerTerms)), moving[1:][:len(m.initial)])
 	return p
 }
 

@@ -153,7 +153,7 @@ func (c *course) signalsAt(t float64, into []float64) []float64 {
 
 // sample returns the signals at a time of a step, in one of the workspaces.
 func (c *course) sample(s rk.Span, t float64, workspace int) []float64 {
-	s.StateAt(t, c.state)
+	s.PartAt(t, c.state, c.model.events.states)
 	c.samples[workspace] = c.signalsAt(t, c.samples[workspace])
 	return c.samples[workspace]
 }

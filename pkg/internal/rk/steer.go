@@ -13,6 +13,8 @@ type Span interface {
 	Ends() (from, to float64)
 	// StateAt writes the state at a time between those.
 	StateAt(t float64, y []float64)
+	// PartAt is StateAt, but need write only some components.
+	PartAt(t float64, y []float64, components []int)
 }
 
 // Step takes one accepted step, which is then the solver's Span.
@@ -20,6 +22,9 @@ func (s *Solver) Step() error { return s.advance() }
 
 // Ends implements Span.
 func (s *Solver) Ends() (from, to float64) { return s.control.Time - s.control.Taken, s.control.Time }
+
+// PartAt implements Span.
+func (s *Solver) PartAt(t float64, y []float64, _ []int) { s.StateAt(t, y) }
 
 // Restart goes on from another state, at a time within the last step. It keeps the method, and has all its steps again.
 func (s *Solver) Restart(t float64, y []float64) {
@@ -55,6 +60,14 @@ func (l *Lane) Ends() (from, to float64) {
 func (l *Lane) StateAt(t float64, y []float64) {
 	l.deck.moveTo(l.index, t)
 	for c := range y {
+		y[c] = l.At(c)
+	}
+}
+
+// PartAt implements Span.
+func (l *Lane) PartAt(t float64, y []float64, components []int) {
+	l.deck.moveTo(l.index, t)
+	for _, c := range components {
 		y[c] = l.At(c)
 	}
 }

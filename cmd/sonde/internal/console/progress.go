@@ -67,6 +67,10 @@ func NewStoredProgress(w io.Writer) *Progress {
 
 // Event shows an event, unless the last was too recent to make it news.
 func (p *Progress) Event(e oed.Event) {
+	if e.Notice != "" {
+		p.Log("warning: " + e.Notice)
+		return
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	newPhase := e.Stage != p.last.Stage || e.Phase != p.last.Phase || e.Layer > 0 && p.last.Layer == 0

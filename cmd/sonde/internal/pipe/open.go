@@ -86,7 +86,11 @@ func (s *server) open(r request) (reply, error) {
 		return reply{}, err
 	}
 	defer jobs.JobOf(file).Close()
-	c := &jobs.Coordinator{Slots: slots, Log: s.log, Pulse: s.pulse, Progress: s.pulse.Event, Place: k.Folder}
+	c := &jobs.Coordinator{Slots: slots, Log: s.log, Pulse: s.pulse, Place: k.Folder, Progress: func(e oed.Event) {
+		if s.pulse.Event(e); e.Notice != "" {
+			s.log("warning: " + e.Notice)
+		}
+	}}
 	if file.Outside != nil {
 		c.Files = models.FilesOf(slots.Models.Described(file.Outside))
 	}

@@ -3,6 +3,7 @@ package posterior
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
@@ -21,14 +22,27 @@ type mover struct {
 	size, factor int
 }
 
+// Particles that keep more than sluggishStale of their starts, sluggishSteps in a row, seldom end in the posterior.
+const sluggishStale, sluggishSteps = 0.5, 2
+
 // newMover returns the mover for one of a stage's passes over the data.
 func newMover(env run.Env, with task.StandIns, pass uint64) mover {
+	sluggish := 0
+	step := func(beta, stale float64) {
+		env.Report(run.Event{Phase: run.Updating, Beta: beta})
+		if stale <= sluggishStale {
+			sluggish = 0
+		} else if sluggish++; sluggish == sluggishSteps {
+			env.Notify("sluggish", fmt.Sprintf("this posterior may be too hard: its particles hardly move among the %d parameters, so expect a long "+
+				"run and doubtful figures; narrow the priors, or make constants of the parameters that matter least", env.Problem.Prior.Dim()))
+		}
+	}
 	return mover{env: env, size: CloudSize, factor: 1, Sampler: smc.Sampler{
 		StandIns: with, Seed: qmc.Seed(env.SeedOf(run.ParticleStream), pass),
-		Step: func(beta float64) { env.Report(run.Event{Phase: run.Updating, Beta: beta}) },
+		Step: step,
 		Do: func(ctx context.Context, t task.Task) (dense.Matrix, error) {
 			if t.Kind == task.Move {
-				return env.Farm.Do(ctx, t, evaluate.Demand{Points: smc.MovesPerRound, Designs: 1})
+				return env.Farm.Do(ctx, t, evaluate.Demand{Points: smc.MovesPerRound(t), Designs: 1})
 			}
 			return env.Farm.Do(ctx, t, evaluate.OnePoint)
 		},

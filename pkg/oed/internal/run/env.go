@@ -125,6 +125,7 @@ type Event struct {
 	Layer, Sweep, Rank, Evaluations int
 	Hellinger, Beta                 float64
 	Designs, Run, Runs              int
+	Notice                          string
 }
 
 // Report tells the user of progress.

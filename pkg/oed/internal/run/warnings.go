@@ -9,7 +9,11 @@ import (
 )
 
 // Warnings collects a study's warnings, at most one of each kind.
-type Warnings struct{ texts, kinds []string }
+type Warnings struct {
+	texts, kinds []string
+	// notified holds the kinds of this run's notices.
+	notified []string
+}
 
 // Keep implements checkpoint.Keeper.
 func (w *Warnings) Keep(a *checkpoint.Archive) {
@@ -55,4 +59,12 @@ func (e Env) WarnOnce(kind, text string) {
 	}
 	w.kinds = append(w.kinds, kind)
 	w.texts = append(w.texts, text)
+}
+
+// Notify tells the user at once of a doubt that later checks will settle, unless this run has told one of its kind.
+func (e Env) Notify(kind, text string) {
+	if w := e.Warnings; !slices.Contains(w.notified, kind) {
+		w.notified = append(w.notified, kind)
+		e.Report(Event{Phase: Updating, Notice: text})
+	}
 }

@@ -22,8 +22,16 @@ const (
 	stateColumns
 )
 
-// MovesPerRound is the number of points at which one row of task.Move asks the model.
-const MovesPerRound = len(kernels)
+// MovesPerRound returns the number of points at which one row of a task.Move asks the model. Single sites are moved only
+// where the fresh data are many, and most of all, so that the particles have far to go.
+func MovesPerRound(t task.Task) int {
+	const leastDim, leastNumbers = 4, 8
+	h := t.Known.History
+	if t.Rows.Cols-stateColumns >= leastDim && t.Fresh*(h.Cols-1) >= leastNumbers && 2*t.Fresh > h.Rows {
+		return len(kernels)
+	}
+	return len(kernels) - 1
+}
 
 // Likelihoods answers task.Reweigh with the first two of those columns for each row of z.
 func Likelihoods(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
@@ -47,7 +55,7 @@ type mover struct {
 }
 
 // kernels lists the kinds of move in a round.
-var kernels = [...]func(*mover){(*mover).independent, (*mover).differential, (*mover).crankNicolson}
+var kernels = [...]func(*mover){(*mover).independent, (*mover).differential, (*mover).crankNicolson, (*mover).singleSite}
 
 // Moves answers task.Move with the state of each row after a round. The task's Designs hold the rows of a
 // mixture that is near the target.
@@ -70,7 +78,7 @@ func Moves(e *evaluate.Evaluator, t task.Task) (dense.Matrix, error) {
 	}
 	record := e.Record(t.Known.History)
 	record.Robust = t.Robust
-	for _, propose := range kernels {
+	for _, propose := range kernels[:MovesPerRound(t)] {
 		propose(m)
 		old, fresh := record.LogLikelihoods(m.proposed, t.Fresh)
 		for i := range n {
@@ -171,5 +179,22 @@ func (m *mover) differential() {
 			}
 		}
 		m.logRatio[i], m.kept[i] = 0, max(1-length*length*moved/float64(len(next)), 0)
+	}
+}
+
+// singleSite moves one coordinate, by up to the prior's whole width. Under a wide prior, a parameter often has a plateau on
+// which it does nothing, far from the window where it fits. No move of all coordinates at once gets from one to the other.
+func (m *mover) singleSite() {
+	for i := range m.z.Rows {
+		rng, next := &m.rngs[i], dense.Row(m.proposed, i)
+		copy(next, dense.Row(m.z, i))
+		k := rng.IntN(len(next))
+		was := next[k]
+		if m.logRatio[i], m.kept[i] = 0, 1; rng.IntN(2) == 0 {
+			next[k] = rng.NormFloat64()
+			m.logRatio[i] = (next[k]*next[k] - was*was) / 2
+		} else {
+			next[k] += logUniform(rng, 2) * rng.NormFloat64()
+		}
 	}
 }

@@ -82,8 +82,8 @@ type Sampler struct {
 	Guarded bool
 	// Kept, if above 0, is the share of the effective sample size that a step keeps.
 	Kept float64
-	// Step, if set, is told of each β.
-	Step func(beta float64)
+	// Step, if set, is told of each β, and of about how much of their starts the particles have kept through its moves.
+	Step func(beta, stale float64)
 }
 
 // InProcess returns the sampler that answers its own tasks.
@@ -189,7 +189,7 @@ func (s Sampler) temper(ctx context.Context, c Cloud, base task.Task) (Cloud, er
 			return c, ErrAstray
 		}
 		if s.Step != nil {
-			s.Step(beta)
+			s.Step(beta, stat.Mean(dense.Column(state, dim+staleColumn), nil))
 		}
 	}
 	c.Z, c.LogLikelihood = dense.Stack(dense.Columns(state, 0, dim)), dense.Column(state, dim+oldColumn)
