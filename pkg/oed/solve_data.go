@@ -9,6 +9,7 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/accuracy"
+	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
 )
 
 // A DataSolution is what the model predicts for a study's Data.
@@ -36,15 +37,12 @@ func SolveAtData(ctx context.Context, study *Study, params []float64, opts Optio
 	}
 	p := c.env.Problem
 	designs, data := p.SplitHistory(dense.FromRows(study.historyRows(p.Noise, study.Data)))
-	// Replicates are solved once.
-	var distinct []float64
-	places, seen := make([]int, len(study.Data)), map[string]int{}
-	for i, design := range slices.Collect(slices.Chunk(designs, len(p.Design))) {
-		key := fmt.Sprint(design)
-		if _, ok := seen[key]; !ok {
-			seen[key], distinct = len(seen), append(distinct, design...)
-		}
-		places[i] = seen[key]
+	distinct, columns := p.Distinct(designs)
+	// Experiments share solves only where a task lists them apart from the parameters.
+	next := c.env.Farm.Executor
+	c.env.Farm.Executor = func(ctx context.Context, t task.Task) (dense.Matrix, task.Tally, error) {
+		t.Designs, t.Rows = dense.View(len(distinct)/len(p.Design), len(p.Design), distinct), dense.OneRow(params)
+		return next(ctx, t)
 	}
 	solved, err := accuracy.Solve(ctx, c.env, distinct, params)
 	if failures := c.env.Farm.Tally.Failures; len(failures) > 0 {
@@ -55,10 +53,9 @@ func SolveAtData(ctx context.Context, study *Study, params []float64, opts Optio
 		return nil, err
 	}
 	solution, names, each := &DataSolution{}, slices.Concat(study.DesignNames(), p.Observations), len(p.Observations)
-	var outputs []float64
+	outputs := dense.Take(solved, columns)
 	for i, e := range study.Data {
-		output := solved[places[i]*each:][:each]
-		solution.Rows, outputs = append(solution.Rows, named(names, slices.Concat(e.Design, output))), append(outputs, output...)
+		solution.Rows = append(solution.Rows, named(names, slices.Concat(e.Design, outputs[i*each:][:each])))
 	}
 	log := p.Noise.Likelihood().Log(data, designs, p.Noise.Prediction(designs, params, outputs)) + p.Noise.LogJacobian(data)
 	if solution.Warnings = c.warnings(); dense.IsFinite(log) {

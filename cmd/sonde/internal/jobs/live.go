@@ -242,7 +242,7 @@ func (l *Live) Warnings() []string {
 	if l.campaign == nil {
 		return nil
 	}
-	return append(l.campaign.Warnings(), l.chain.warnings()...)
+	return append(append(l.campaign.Warnings(), l.chain.warnings()...), l.job.Warnings...)
 }
 
 // Settle brings a folder up to date for other commands. It does none of the job's work.

@@ -14,7 +14,12 @@ type DataSolution = oed.DataSolution
 
 // Solve runs the job's model, given a value for each design variable and for each parameter.
 func (c *Coordinator) Solve(ctx context.Context, job Job, design, params []float64) (*Solution, error) {
-	return tried(ctx, c, job, func(opts oed.Options) (*Solution, error) { return oed.Solve(ctx, job.Study, design, params, opts) })
+	solution, err := tried(ctx, c, job, func(opts oed.Options) (*Solution, error) { return oed.Solve(ctx, job.Study, design, params, opts) })
+	if err != nil {
+		return nil, err
+	}
+	solution.Warnings = append(solution.Warnings, job.Warnings...)
+	return solution, nil
 }
 
 // SolveAtData runs the job's model at each row of its data.
