@@ -41,7 +41,7 @@ func runImport(cmd *cobra.Command, observed sbml.Observed, from, job string) err
 	if job == "" || os.IsPathSeparator(job[len(job)-1]) || strings.EqualFold(filepath.Ext(job), ".csv") {
 		return badFlag("%q cannot be the name of the job file; give one such as job.yaml", job)
 	}
-	result, err := importer.Import(from, job, observed)
+	result, err := importer.Import(cmd.Context(), from, job, observed)
 	if err != nil {
 		return flagError{err}
 	}

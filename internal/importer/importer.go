@@ -6,6 +6,7 @@ package importer
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -18,7 +19,7 @@ import (
 
 // Import returns the files of a job at jobPath, and writes none. The file at path is SBML if it is XML, and
 // else the YAML of a PEtab problem. Every error is a fault of the input.
-func Import(path, jobPath string, observed sbml.Observed) (*draft.Result, error) {
+func Import(ctx context.Context, path, jobPath string, observed sbml.Observed) (*draft.Result, error) {
 	text, err := source.Read(path)
 	if err != nil {
 		return nil, err
@@ -35,8 +36,8 @@ func Import(path, jobPath string, observed sbml.Observed) (*draft.Result, error)
 	if err != nil {
 		return nil, err
 	}
-	job.Name = cmp.Or(job.Name, stem(path), "imported")
-	result, err := job.Finish(jobPath)
+	job.Name = cmp.Or(job.Name, stem(path))
+	result, err := job.Finish(ctx, jobPath)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

@@ -14,8 +14,8 @@ func DecodeText(path string, content []byte) (string, error) {
 	return t.text, nil
 }
 
-// YAMLToJSON reads YAML under the limits of a job file. Every scalar becomes a string, and a key whose
-// value is null is left out. Any error is an *Error.
+// YAMLToJSON reads YAML under the limits of a job file. It gives each scalar of YAML as a string, and leaves
+// out a key whose value is null. Any error is an *Error.
 func YAMLToJSON(path string, content []byte) (json.RawMessage, error) {
 	root, failure := parse(content, origin{file: path})
 	if failure != nil {

@@ -29,8 +29,8 @@ type Expr struct {
 	size  int
 }
 
-// Time is the running time, and Pi is π.
-var Time, Pi = &Expr{Op: OpTime, size: 1}, Number(math.Pi)
+// Time is the running time.
+var Time = &Expr{Op: OpTime, size: 1}
 
 // Number returns a constant.
 func Number(x float64) *Expr { return &Expr{Op: OpNumber, Value: x, size: 1} }

@@ -29,6 +29,8 @@ func simplify(op Op, args []*Expr) *Expr {
 		return Apply(OpNegate, b)
 	case op == "*" && a.Op == OpNegate:
 		return Apply(OpNegate, Apply("*", a.Args[0], b))
+	case op == "/" && a.Op == OpNegate:
+		return Apply(OpNegate, Apply("/", a.Args[0], b))
 	case op == "+" && b.Op == OpNegate:
 		return Apply("-", a, b.Args[0])
 	case op == "+" && b.Op == OpNumber && b.Value < 0:

@@ -66,7 +66,8 @@ type Event struct {
 	Set                                    []Definition
 }
 
-// Steady describes the approach to the steady state, in which the constant Flag is 1. When may be nil.
+// Steady describes the approach to the steady state, in which the constant Flag, if there is one, is 1. When
+// may be nil.
 type Steady struct {
 	Flag string
 	When *algebra.Expr

@@ -1,6 +1,8 @@
 package draft
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -26,7 +28,7 @@ type Result struct {
 }
 
 // Finish returns the files of a job file at path. It writes nothing, and fails unless they load.
-func (j *Job) Finish(path string) (*Result, error) {
+func (j *Job) Finish(ctx context.Context, path string) (*Result, error) {
 	if err := j.prune(); err != nil {
 		return nil, err
 	}
@@ -34,7 +36,18 @@ func (j *Job) Finish(path string) (*Result, error) {
 	j.renameReserved()
 	outer := j.place()
 	j.renameClashes(outer)
+	r, err := j.render(path, outer)
+	if err == nil && j.guardObservations(ctx, r.Job) {
+		r, err = j.render(path, outer)
+	}
+	if err = cmp.Or(err, ctx.Err()); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
 
+// render writes the files, and loads them.
+func (j *Job) render(path string, outer []Definition) (*Result, error) {
 	r, data, beside := &Result{Files: []File{{Path: path}}, Notes: j.Notes}, "", map[string][]byte{}
 	if len(j.Data) > 0 {
 		csv := File{strings.TrimSuffix(path, filepath.Ext(path)) + ".csv", j.csv()}
@@ -48,7 +61,7 @@ func (j *Job) Finish(path string) (*Result, error) {
 	r.Job, err = jobfile.ReadUnwritten(path, r.Files[0].Content, beside)
 	if bad, ok := errors.AsType[*jobfile.Error](err); ok {
 		bad.File, bad.Line = "", 0 // there is no such file to look at
-		return nil, fmt.Errorf("the job would not be valid: %s", bad.Error())
+		return nil, fmt.Errorf("the job would not be valid: %w", bad)
 	}
 	return r, err
 }

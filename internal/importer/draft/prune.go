@@ -68,13 +68,11 @@ func (j *Job) noises() (all []*algebra.Expr) {
 
 // prune drops what no observation needs, and refuses a value that is needed but missing.
 func (j *Job) prune() error {
-	g, roots := j.graph(), j.noises()
-	for _, o := range j.Observations {
-		roots = append(roots, o.Value)
+	g, roots := j.graph(), each(j.Observations, func(o Observation) *algebra.Expr { return o.Value })
+	if j.Steady != nil && !g.reach(roots...)[j.Steady.Flag] {
+		j.Steady.Flag = ""
 	}
-	if j.Steady != nil {
-		roots = append(roots, algebra.Symbol(j.Steady.Flag))
-	}
+	roots = append(roots, j.noises()...)
 	if name := g.missing(g.reach(roots...)); name != "" {
 		return fmt.Errorf("%s is needed, but has no value; give it one in the model", name)
 	}

@@ -1,6 +1,7 @@
 package draft
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -68,7 +69,7 @@ func (j *Job) document(outer []Definition, data string) jobfile.Value {
 	}
 	var constants, terms []Definition
 	for _, d := range outer {
-		if d.Value.Op == algebra.OpNumber && !d.Value.Is(math.Pi) {
+		if _, err := jobfile.ParseNumber(d.Value.String()); err == nil {
 			constants = append(constants, d)
 		} else {
 			terms = append(terms, d)
@@ -85,7 +86,7 @@ func (j *Job) document(outer []Definition, data string) jobfile.Value {
 		selection.Value = number(1)
 	}
 	return jobfile.Map(
-		jobfile.Entry{Key: "name", Value: jobfile.Text(j.Name), Above: strings.Join(each(header, oneLine), "\n")},
+		jobfile.Entry{Key: "name", Value: jobfile.Text(cmp.Or(j.Name, "imported")), Above: strings.Join(each(header, oneLine), "\n")},
 		jobfile.Entry{Key: "placeholders", Value: list(j.placeholders(), jobfile.Text),
 			Above: "The source does not give these. Put in your own, and remove each from this list."},
 		entry("parameters", list(j.Parameters, Parameter.value)),
@@ -182,8 +183,11 @@ func (j *Job) steady() jobfile.Value {
 	if j.Steady == nil {
 		return jobfile.Value{}
 	}
-	return jobfile.Map(entry("with", jobfile.Map(entry(j.Steady.Flag, number(1))).Inline()),
-		entry("running", jobfile.Flag(true)), entry("when", expression(j.Steady.When)))
+	var with jobfile.Value
+	if j.Steady.Flag != "" {
+		with = jobfile.Map(entry(j.Steady.Flag, number(1))).Inline()
+	}
+	return jobfile.Map(entry("with", with), entry("running", jobfile.Flag(true)), entry("when", expression(j.Steady.When)))
 }
 
 func (e Event) value() jobfile.Value {

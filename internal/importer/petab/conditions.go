@@ -141,7 +141,11 @@ func (c *converter) addConditions() error {
 			}
 			value = c.choose(during[id])
 		} else if first != nil && first.String() != value.String() {
-			value = algebra.Apply("if", algebra.Symbol(c.job.Steady.Flag), first, value)
+			otherwise := []*algebra.Expr{value}
+			if value.Op == "if" {
+				otherwise = value.Args
+			}
+			value = algebra.Apply("if", append([]*algebra.Expr{algebra.Symbol(c.job.Steady.Flag), first}, otherwise...)...)
 		}
 		c.constant(c.initialName(id)).Value = value
 	}

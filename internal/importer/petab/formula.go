@@ -167,6 +167,6 @@ func (p *parser) function(name string, args []*algebra.Expr) *algebra.Expr {
 
 // builtins holds what the names in a formula mean unless the problem declares them.
 var builtins = map[string]*algebra.Expr{
-	"time": algebra.Time, "t": algebra.Time, "pi": algebra.Pi, "inf": algebra.Number(math.Inf(1)),
+	"time": algebra.Time, "t": algebra.Time, "pi": algebra.Number(math.Pi), "inf": algebra.Number(math.Inf(1)),
 	"true": algebra.Number(1), "True": algebra.Number(1), "false": algebra.Number(0), "False": algebra.Number(0),
 }

@@ -22,7 +22,7 @@ type Observed struct {
 }
 
 // The placeholders: a prior spans a factor of priorSpan each way, the design reaches lastTime, and the noise is
-// relativeNoise of a reading, with a floor of that share of the least initial value.
+// relativeNoise of a reading, with a floor of noiseFloor times the least initial value.
 const priorSpan, lastTime, relativeNoise, noiseFloor = 10, 10, 0.05, 0.01
 
 // Job returns a job for the model alone. Its priors, design and noise are placeholders.
@@ -50,6 +50,11 @@ func (t *Translation) observe(o Observed) error {
 		}
 		if slices.Contains(o.Amounts, id) && slices.Contains(o.Concentrations, id) {
 			return fmt.Errorf("%s cannot be observed both as an amount and as a concentration", id)
+		}
+	}
+	for i, id := range o.IDs {
+		if slices.Index(o.IDs, id) < i {
+			return fmt.Errorf("%s is listed twice to be observed", id)
 		}
 	}
 	ids := o.IDs

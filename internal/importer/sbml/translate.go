@@ -172,7 +172,7 @@ func (t *Translation) define(s *symbol) {
 		if t.isState(s) {
 			j.States = append(j.States, draft.State{Name: amount, Initial: t.initialAmount(s), Rate: t.production(s)})
 		} else {
-			initial := t.initialAmount(s)
+			initial := t.initialAmount(s) // which may add constants
 			j.Constants = append(j.Constants, draft.Definition{Name: amount, Value: initial})
 		}
 	default:
