@@ -23,7 +23,7 @@ func BenchmarkInstrumentLoop(b *testing.B) {
 	usual := median(loop(1, 8))
 	var first, early, late []time.Duration
 	for seed := uint64(0); b.Loop(); seed++ {
-		times := loop(seed, 1010, quick)
+		times := loop(seed, 1010, roughly)
 		first, early, late = append(first, times[:40]...), append(early, times[10:30]...), append(late, times[990:]...)
 	}
 	b.ReportMetric(1000*median(first), "ms/stage")

@@ -13,7 +13,7 @@ import (
 	"github.com/sonde-oed/sonde/pkg/oed"
 )
 
-const quick = "method.precision=0.1"
+const roughly = "method.precision=0.1"
 
 // A resonance is examples/peak.yaml in an instrument's loop, with a truth from the prior.
 type resonance struct {
@@ -129,7 +129,7 @@ func TestQuickLoopAgreesWithTheExactPosterior(t *testing.T) {
 	ranks := mat.NewDense(runs, 3, nil)
 	var chosen, best, held, mapped float64
 	for i := range runs {
-		r, exact := newResonance(t, uint64(i), quick), newExactResonance()
+		r, exact := newResonance(t, uint64(i), roughly), newExactResonance()
 		for k := range stages {
 			plan, x, y := r.step(t)
 			gain := exact.gain(x)
@@ -163,7 +163,7 @@ func TestQuickLoopAgreesWithTheExactPosterior(t *testing.T) {
 func TestRehearsedQuickLoop(t *testing.T) {
 	onlyInStudy(t)
 	const runs = 200
-	fast, usual := rehearse(t, load(t, "peak", quick), runs), rehearse(t, load(t, "peak"), runs)
+	fast, usual := rehearse(t, load(t, "peak", roughly), runs), rehearse(t, load(t, "peak"), runs)
 	if t.Logf("gains: quick %v, by default %v", fast.Gain, usual.Gain); fast.Gain.Value < 0.97*usual.Gain.Value {
 		t.Fail()
 	}
@@ -171,7 +171,7 @@ func TestRehearsedQuickLoop(t *testing.T) {
 }
 
 func TestCampaignHasTheStagesOfRun(t *testing.T) {
-	for sets, stages := range map[string]int{quick: 25, "method.precision=0.05": 2} {
+	for sets, stages := range map[string]int{roughly: 25, "method.precision=0.05": 2} {
 		r := newResonance(t, 3, sets)
 		for range stages {
 			r.step(t)
@@ -187,7 +187,7 @@ func TestCampaignHasTheStagesOfRun(t *testing.T) {
 }
 
 func TestQuickLoopSetsAsideAWrongReading(t *testing.T) {
-	r := newResonance(t, 5, quick)
+	r := newResonance(t, 5, roughly)
 	for range 200 {
 		r.step(t)
 	}

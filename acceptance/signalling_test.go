@@ -29,16 +29,6 @@ func loadStudyAt(t *testing.T, path ...string) *oed.Study {
 	return &job.Study
 }
 
-// outsideFolder returns the folder of public models that are no part of the project.
-func outsideFolder(t *testing.T) string {
-	t.Helper()
-	folder := os.Getenv("SONDE_OUTSIDE")
-	if folder == "" {
-		t.Skip("needs SONDE_OUTSIDE")
-	}
-	return folder
-}
-
 // checkDecades compares each parameter's quantiles at 2.5%, 50% and 97.5% with their common logarithms.
 func checkDecades(t *testing.T, s *oed.Study, want [][3]float64) {
 	t.Helper()
@@ -131,7 +121,7 @@ func TestSignallingPosterior(t *testing.T) {
 // The quantiles come from two runs of another sampler, on the paper's measurements.
 func TestBoehmsPosterior(t *testing.T) {
 	heavy(t)
-	checkDecades(t, loadStudyAt(t, outsideFolder(t), "translated", "boehm.yaml"), [][3]float64{
+	checkDecades(t, loadStudyAt(t, reference.Outside(t), "translated", "boehm.yaml"), [][3]float64{
 		{-1.71, -1.56, -1.41}, {-4.96, -4.30, -3.18}, {-2.51, -2.21, -1.95}, {-1.89, -1.79, -1.67}, {0.53, 2.87, 4.88}, {4.13, 4.20, 4.29},
 	})
 }
@@ -139,7 +129,7 @@ func TestBoehmsPosterior(t *testing.T) {
 // craustesTable returns the rows of one of that problem's PEtab tables, by their columns' names.
 func craustesTable(t *testing.T, kind string) (rows []map[string]string) {
 	const problem = "Crauste_CellSystems2017"
-	text, err := os.ReadFile(filepath.Join(outsideFolder(t), "petab-problems", problem, kind+"_"+problem+".tsv"))
+	text, err := os.ReadFile(filepath.Join(reference.Outside(t), "petab-problems", problem, kind+"_"+problem+".tsv"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -164,7 +154,7 @@ func TestCraustesModelIsSolvedAsPublished(t *testing.T) {
 		}
 		return x
 	}
-	s := loadStudyAt(t, outsideFolder(t), "translated", "crauste.yaml")
+	s := loadStudyAt(t, reference.Outside(t), "translated", "crauste.yaml")
 	nominal := make([]float64, len(s.Parameters))
 	for _, row := range craustesTable(t, "parameters") {
 		nominal[slices.Index(s.ParameterNames(), row["parameterId"])] = number(row["nominalValue"])

@@ -85,6 +85,10 @@ func (j *Job) document(outer []Definition, data string) jobfile.Value {
 	if len(j.Design) == 0 {
 		selection.Value = number(1)
 	}
+	failures := jobfile.Entry{Key: "failures", Above: "Far out in wide priors a model often has no solution. Such parameters count as impossible."}
+	if data != "" {
+		failures.Value = jobfile.Map(entry("max_fraction", number(0.9)))
+	}
 	return jobfile.Map(
 		jobfile.Entry{Key: "name", Value: jobfile.Text(cmp.Or(j.Name, "imported")), Above: strings.Join(each(header, oneLine), "\n")},
 		jobfile.Entry{Key: "placeholders", Value: list(j.placeholders(), jobfile.Text),
@@ -94,6 +98,7 @@ func (j *Job) document(outer []Definition, data string) jobfile.Value {
 		entry("observations", list(j.Observations, Observation.value)),
 		selection,
 		entry("data", optional(data)),
+		failures,
 		entry("constants", definitions(constants)),
 		entry("terms", definitions(terms)),
 		entry("model", jobfile.Map(entry("ode", j.ode()))),
