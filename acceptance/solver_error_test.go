@@ -200,3 +200,18 @@ func TestAnIgnitionIsSolvedWithinTheNoise(t *testing.T) {
 		t.Errorf("r is %v ± %v, want 1 ± %v; %q", p.Mean[0].Value, p.SD[0].Value, sd, got.Warnings)
 	}
 }
+
+func TestASolveAtTheDataIsAsFineAsTheirOwnNoise(t *testing.T) {
+	s, _, _ := inexactStudy(0, func(level int, _ float64) float64 { return math.Pow(10, float64(-4-level)) })
+	s.Observations[0].Noise.SDColumn = "error"
+	for _, sd := range []float64{0.1, math.NaN(), 1e-4, 0.01} {
+		s.Data = append(s.Data, oed.Experiment{Design: []float64{1}, Data: []float64{3.3, sd}})
+	}
+	got, err := oed.SolveAtData(t.Context(), s, []float64{3.3}, oed.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if e := math.Abs(got.Rows[2][1].Value-3.3) / 1e-4; e > 0.005 {
+		t.Errorf("the solve errs by %.3g of the row's standard deviation", e)
+	}
+}

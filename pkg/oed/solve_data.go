@@ -9,7 +9,6 @@ import (
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/accuracy"
-	"github.com/sonde-oed/sonde/pkg/oed/internal/task"
 )
 
 // A DataSolution is what the model predicts for a study's Data.
@@ -36,15 +35,8 @@ func SolveAtData(ctx context.Context, study *Study, params []float64, opts Optio
 		return nil, badInput(fmt.Errorf("a solve needs %d parameters", len(study.Parameters)))
 	}
 	p := c.env.Problem
-	designs, data := p.SplitHistory(dense.FromRows(study.historyRows(p.Noise, study.Data)))
-	distinct, columns := p.Distinct(designs)
-	// Experiments share solves only where a task lists them apart from the parameters.
-	next := c.env.Farm.Executor
-	c.env.Farm.Executor = func(ctx context.Context, t task.Task) (dense.Matrix, task.Tally, error) {
-		t.Designs, t.Rows = dense.View(len(distinct)/len(p.Design), len(p.Design), distinct), dense.OneRow(params)
-		return next(ctx, t)
-	}
-	solved, err := accuracy.Solve(ctx, c.env, distinct, params)
+	history := dense.FromRows(study.historyRows(p.Noise, study.Data))
+	outputs, err := accuracy.SolveHistory(ctx, c.env, history, params)
 	if failures := c.env.Farm.Tally.Failures; len(failures) > 0 {
 		where := cmp.Or(study.DescribeInput(failures[0].Design), "the data")
 		return nil, fmt.Errorf("the model failed at %s: %s", where, failures[0].Reason)
@@ -53,10 +45,10 @@ func SolveAtData(ctx context.Context, study *Study, params []float64, opts Optio
 		return nil, err
 	}
 	solution, names, each := &DataSolution{}, slices.Concat(study.DesignNames(), p.Observations), len(p.Observations)
-	outputs := dense.Take(solved, columns)
 	for i, e := range study.Data {
 		solution.Rows = append(solution.Rows, named(names, slices.Concat(e.Design, outputs[i*each:][:each])))
 	}
+	designs, data := p.SplitHistory(history)
 	log := p.Noise.Likelihood().Log(data, designs, p.Noise.Prediction(designs, params, outputs)) + p.Noise.LogJacobian(data)
 	if solution.Warnings = c.warnings(); dense.IsFinite(log) {
 		solution.LogLikelihood = &log

@@ -145,28 +145,6 @@ func ForPlan(ctx context.Context, env run.Env, known posterior.Posterior, stage 
 	return err
 }
 
-// Solve is Farm.Solve, refined until its error is negligible.
-func Solve(ctx context.Context, env run.Env, design, params []float64) ([]float64, error) {
-	output, err := env.Farm.Solve(ctx, design, params)
-	if err != nil || !refines(env) || !dense.Finite(output) {
-		return output, err
-	}
-	t := task.Task{Kind: task.Solve, Rows: dense.OneRow(slices.Concat(design, params))}
-	p, from := newProbe(env, t, unmeasured(env, design), floats.Sum), env.Farm.Refinement.Of(task.Solve)
-	p.answers[from] = dense.OneRow(output)
-	level, e, err := p.tighten(ctx, from, negligible)
-	if e > tolerable {
-		env.WarnOnce("solve", doubt(env, "in this solve", e, "its output is"))
-	}
-	references := p.references(level)
-	for _, level := range append(references[:], level) {
-		if finer := p.answers[level]; finer.Rows > 0 && dense.Finite(finer.Data) {
-			return dense.Stack(finer).Data, err
-		}
-	}
-	return output, err
-}
-
 // doubt words the warning of an error that stays too large.
 func doubt(env run.Env, where string, e float64, what string) string {
 	size := fmt.Sprintf("the solver errs by %.2g noise standard deviations %s", e, where)
