@@ -181,6 +181,13 @@ func (r odeReader) normalise(s *ode.System) (all []*formula.Expression) {
 			all = append(all, e)
 		}
 	}
+	if s.Steady != nil { // to replace a name is to use it
+		for name := range s.Steady.With {
+			if e, err := scope.Compile(name); err == nil {
+				all = append(all, e)
+			}
+		}
+	}
 	return all
 }
 

@@ -59,7 +59,7 @@ func TestDosingAddsUpBatemanCurves(t *testing.T) {
 
 func TestEventsInJobs(t *testing.T) {
 	const base = "../../examples/dosing.yaml"
-	steady := []string{"constants={inflow: 1}", "model.ode.rates.gut=inflow - ka * gut", "model.ode.steady={with: {inflow: 4}}", "model.ode.events=[]",
+	steady := []string{"constants={inflow: 1, idle: 1}", "model.ode.rates.gut=inflow - ka * gut", "model.ode.steady={with: {inflow: 4, idle: 0}}", "model.ode.events=[]",
 		"constraints=['if(interval < 8, time, 0) <= 60']"}
 	job, err := Load(base, steady)
 	if err != nil {
