@@ -29,11 +29,11 @@ const passesPerParameter, longPosterior, startUp = 75, 10 * time.Minute, 3 * tim
 
 // firstPass weighs samples of the prior, and tells the user as soon as that shows that the posterior will take long.
 func firstPass(ctx context.Context, env run.Env, t task.Task) (dense.Matrix, error) {
-	passes := time.Duration(passesPerParameter * env.Problem.Prior.Dim())
-	limit := max(longPosterior/passes, startUp)
+	passes := passesPerParameter * env.Problem.Prior.Dim()
+	limit := max(longPosterior/time.Duration(passes), startUp)
 	return env.Farm.DoWatched(ctx, t, evaluate.OnePoint, limit, func() {
 		env.Notify("slow", fmt.Sprintf("this posterior may be too hard for these workers: at the pace of its first solves it takes over %.0f "+
-			"minutes; narrow the priors, far out in which solves are often slow, or add workers", (limit*passes).Minutes()))
+			"minutes; narrow the priors, far out in which solves are often slow, or add workers", limit.Minutes()*float64(passes)))
 	})
 }
 
