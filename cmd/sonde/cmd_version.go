@@ -11,7 +11,7 @@ import (
 
 // version names the release. packaging/dist.sh reads it from this line, and a
 // test holds the chart and CITATION.cff to it.
-const version = "0.1.0"
+const version = "0.2.0"
 
 // A build says which sonde this is.
 type build struct {
