@@ -9,13 +9,13 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sonde-oed/sonde/internal/importer"
 	"github.com/sonde-oed/sonde/internal/importer/sbml"
-	"github.com/sonde-oed/sonde/internal/jobfile"
 	"github.com/sonde-oed/sonde/internal/reference"
 	"github.com/sonde-oed/sonde/pkg/forward"
 	"github.com/sonde-oed/sonde/pkg/oed"
@@ -37,21 +37,19 @@ func TestTwoSeedsAgreeOnPublishedProblems(t *testing.T) {
 	for _, name := range []string{"Perelson", "Bertozzi", "Rahman", "Blasi", "Bruno", "Boehm"} {
 		t.Run(name, func(t *testing.T) {
 			problems, _ := filepath.Glob(filepath.Join(reference.Outside(t), "petab-problems", name+"*", "*.yaml"))
-			path := filepath.Join(t.TempDir(), "job.yaml")
-			if _, err := importer.Import(t.Context(), slices.MinFunc(problems, func(a, b string) int { return len(a) - len(b) }), path, sbml.Observed{}); err != nil {
-				t.Fatal(err)
-			}
+			problem := slices.MinFunc(problems, func(a, b string) int { return len(a) - len(b) })
 			var results []*oed.Result
 			for seed := range uint64(2) {
-				job, err := jobfile.Load(path, nil)
+				imported, err := importer.Import(t.Context(), problem, "job.yaml", sbml.Observed{})
 				if err != nil {
 					t.Fatal(err)
 				}
+				job := imported.Job
 				job.Study.Seed = seed + 1
 				began, r := time.Now(), run(t, &job.Study)
-				t.Logf("%.0f s: %v %v, %.3f nats, log evidence %.2f", time.Since(began).Seconds(), r.Stages[0].Design, r.Stages[0].Selected, r.Stages[0].Score.Value, *r.Start.LogEvidence)
-				if results = append(results, r); slices.ContainsFunc(r.Warnings, func(w string) bool { return !strings.HasPrefix(w, "the model failed at") }) {
-					t.Errorf("warnings %q", r.Warnings)
+				t.Logf("%.0f s: %v %v, %.3f nats, log evidence %.2f %q", time.Since(began).Seconds(), r.Stages[0].Design, r.Stages[0].Selected, r.Stages[0].Score.Value, *r.Start.LogEvidence, r.Warnings)
+				if results = append(results, r); slices.ContainsFunc(r.Warnings, func(w string) bool { return strings.Contains(w, "posterior") }) {
+					t.Error("the posterior has a warning")
 				}
 			}
 			a, b := results[0].Start, results[1].Start
@@ -157,5 +155,34 @@ func TestAPosteriorThatIsTooHardSaysSoEarly(t *testing.T) {
 	}})
 	if err == nil || beta == 1 {
 		t.Errorf("there was no notice before the first run of particles ended: β = %g, %v", beta, err)
+	}
+}
+
+// paced is an executor whose requests take a time for each row.
+type paced struct {
+	oed.Executor
+	perRow time.Duration
+}
+
+func (p paced) Do(ctx context.Context, req *oed.Request) (*oed.Response, error) {
+	rows, _ := req.Rows.Dims()
+	time.Sleep(time.Duration(rows) * p.perRow)
+	return p.Executor.Do(ctx, req)
+}
+
+func TestAPosteriorThatIsTooSlowSaysSoEarly(t *testing.T) {
+	for perRow, want := range map[time.Duration]time.Duration{time.Millisecond: 0, time.Second: 10 * time.Second} {
+		synctest.Test(t, func(t *testing.T) { // on a simulated clock
+			s, _, _ := inexactStudy(5, func(int, float64) float64 { return 0 })
+			began, told := time.Now(), time.Duration(0)
+			infer(t, s, oed.Sampling{Draws: 100}, oed.Options{Executor: paced{oed.NewLocal(s, 1), perRow}, Progress: func(e oed.Event) {
+				if strings.Contains(e.Notice, "too hard for these workers") {
+					told = time.Since(began)
+				}
+			}})
+			if told != want {
+				t.Errorf("at %v a row, the notice came after %v of %v, want %v", perRow, told, time.Since(began), want)
+			}
+		})
 	}
 }

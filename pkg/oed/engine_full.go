@@ -52,7 +52,9 @@ func (c fullEngine) update(ctx context.Context, env run.Env, history posterior.H
 	var state posterior.State
 	var kept keptPosterior
 	err := env.Do(ctx, posteriorStep, func() error {
+		stop := posterior.WatchPace(env, history)
 		next, sample, err := accuracy.Condition(ctx, env, history, c.condition)
+		stop()
 		if err != nil {
 			return err
 		}

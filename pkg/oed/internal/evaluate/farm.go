@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/oed/internal/checkpoint"
@@ -85,23 +84,6 @@ func (f *Farm) Do(ctx context.Context, t task.Task, perRow Demand) (dense.Matrix
 		return dense.Matrix{}, f.Failure(where)
 	}
 	return answer, nil
-}
-
-// DoWatched is Do, and calls slow if the answer has not come within a time. Nothing else of the study runs meanwhile.
-func (f *Farm) DoWatched(ctx context.Context, t task.Task, perRow Demand, limit time.Duration, slow func()) (dense.Matrix, error) {
-	plain := f.Executor
-	defer func() { f.Executor = plain }()
-	f.Executor = func(ctx context.Context, t task.Task) (dense.Matrix, task.Tally, error) {
-		told := make(chan struct{})
-		timer := time.AfterFunc(limit, func() { slow(); close(told) })
-		defer func() {
-			if !timer.Stop() {
-				<-told
-			}
-		}()
-		return plain(ctx, t)
-	}
-	return f.Do(ctx, t, perRow)
 }
 
 // TooManyFailed reports whether some work breaks the failure policy.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/sonde-oed/sonde/pkg/internal/dense"
 	"github.com/sonde-oed/sonde/pkg/internal/qmc"
@@ -21,20 +20,6 @@ type mover struct {
 	env run.Env
 	// size is the usual count of particles, and factor multiplies it.
 	size, factor int
-}
-
-// A posterior from a wide prior weighs its particles about passesPerParameter times for each parameter, or more. Up to
-// startUp of the first pass may have other causes.
-const passesPerParameter, longPosterior, startUp = 75, 10 * time.Minute, 3 * time.Second
-
-// firstPass weighs samples of the prior, and tells the user as soon as that shows that the posterior will take long.
-func firstPass(ctx context.Context, env run.Env, t task.Task) (dense.Matrix, error) {
-	passes := passesPerParameter * env.Problem.Prior.Dim()
-	limit := max(longPosterior/time.Duration(passes), startUp)
-	return env.Farm.DoWatched(ctx, t, evaluate.OnePoint, limit, func() {
-		env.Notify("slow", fmt.Sprintf("this posterior may be too hard for these workers: at the pace of its first solves it takes over %.0f "+
-			"minutes; narrow the priors, far out in which solves are often slow, or add workers", limit.Minutes()*float64(passes)))
-	})
 }
 
 // Particles that keep more than sluggishStale of their starts, sluggishSteps in a row, seldom end in the posterior.
@@ -58,9 +43,6 @@ func newMover(env run.Env, with task.StandIns, pass uint64) mover {
 		Do: func(ctx context.Context, t task.Task) (dense.Matrix, error) {
 			if t.Kind == task.Move {
 				return env.Farm.Do(ctx, t, evaluate.Demand{Points: smc.MovesPerRound(t), Designs: 1})
-			}
-			if t.Fresh == t.Known.History.Rows {
-				return firstPass(ctx, env, t)
 			}
 			return env.Farm.Do(ctx, t, evaluate.OnePoint)
 		},
