@@ -50,6 +50,9 @@ func (c scalar) law(m float64) distuv.Normal {
 	if c.noise.Log {
 		return distuv.Normal{Mu: math.Log(y), Sigma: sd}
 	}
+	if c.noise.Summed {
+		return distuv.Normal{Mu: y, Sigma: sd + c.noise.Relative*y}
+	}
 	return distuv.Normal{Mu: y, Sigma: math.Hypot(sd, c.noise.Relative*y)}
 }
 
@@ -139,6 +142,7 @@ func TestEachPriorAndNoise(t *testing.T) {
 		"two modes":       {oed.Normal{Mean: 0.3, SD: 1}, distuv.Normal{Mu: 0.3, Sigma: 1}.Quantile, func(m float64) float64 { return m * m }, plain},
 		"noise by design": {uniform, flat, same, oed.Noise{SDAt: func(e []float64) float64 { return 0.02 + 0.2*e[0]*e[0] }}},
 		"relative noise":  {uniform, flat, math.Exp, oed.Noise{SD: 0.01, Relative: 0.1}},
+		"summed noise":    {uniform, flat, math.Exp, oed.Noise{SD: 0.3, Relative: 0.1, Summed: true}},
 		"log noise":       {uniform, flat, same, oed.Noise{SD: 0.1, Log: true}},
 	} {
 		t.Run(name, func(t *testing.T) {

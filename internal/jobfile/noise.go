@@ -12,7 +12,7 @@ import (
 )
 
 // continuousKeys are those of every family that is no count.
-var continuousKeys = []string{"sd", "relative", "log_sd", "limits", "sd_column"}
+var continuousKeys = []string{"sd", "relative", "summed", "log_sd", "limits", "sd_column"}
 
 // families holds the keys of each noise family, and their reader.
 var families = map[oed.Family]struct {
@@ -128,6 +128,9 @@ func (b *builder) readContinuous(f field, noise *oed.Noise) {
 		if noise.Relative = relative.number(); noise.Relative < 0 {
 			relative.fail(fmt.Sprintf("must not be below 0, and is %g", noise.Relative), "write 0.05 for 5%")
 		}
+	}
+	if noise.Summed = f.get("summed").flag(false); noise.Summed && noise.Relative == 0 && noise.RelativeOf == nil {
+		f.get("summed").fail("needs a relative error to add to sd", "give relative, or remove summed")
 	}
 	if noise.SDColumn != "" && !sd.given() && !relative.given() {
 		sd.fail("missing; experiments that are yet to be made have no row to bring an sd", "give the sd to expect beside sd_column")

@@ -38,6 +38,7 @@ func TestNoiseFamiliesSurviveTheNormalForm(t *testing.T) {
 	equal(t, noise("{family: negative_binomial, dispersion: 1 + a2}").DispersionOf(design, params), 1.25)
 	equal(t, noise("{sd: s}", "terms={s: 1 + a1}").SDOf(design, params), 1.5)
 	equal(t, noise("{sd: 1, relative: a2}").RelativeOf(design, params), 0.25)
+	equal(t, noise("{sd: 1, relative: 0.1, summed: true}").Summed, true)
 	equal(t, loadText(t, withNoise("{family: normal, sd: 0.1, limits: [null, null]}")).Canonical(), loadText(t, small).Canonical())
 }
 

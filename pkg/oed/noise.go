@@ -58,6 +58,8 @@ type Noise struct {
 	// SDColumn, if set, names a further value in the data of an experiment. Unless that is missing, it takes the
 	// place of the whole deviation there. Several observations may name the same.
 	SDColumn string
+	// Summed makes the deviation SD + Relative × |prediction|, in place of the root of their squares.
+	Summed bool
 }
 
 // continuous returns the family within any limits.
@@ -90,9 +92,13 @@ func (n Noise) observation(name string) likelihood.Observation {
 	default:
 		o.Family = n.continuous()
 		o.Scale = likelihood.Scale{Absolute: n.SD, AbsoluteAt: n.SDAt, Relative: n.Relative, Given: n.SDColumn != ""}
-		if n.SDOf != nil || n.RelativeOf != nil {
+		combine := likelihood.Combined
+		if n.Summed {
+			combine = likelihood.Summed
+		}
+		if n.SDOf != nil || n.RelativeOf != nil || n.Summed {
 			o.Scale.Of = func(predicted float64, design, params []float64) float64 {
-				return likelihood.Combined(n.sd(design, params), n.relative(design, params), predicted)
+				return combine(n.sd(design, params), n.relative(design, params), predicted)
 			}
 		}
 	}

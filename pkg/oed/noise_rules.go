@@ -32,6 +32,8 @@ func (n Noise) validateKeys() error {
 		return errors.New("needs a dispersion if and only if its noise is negative binomial")
 	case n.Log && (n.Relative != 0 || n.RelativeOf != nil) || n.Relative != 0 && !positive(n.Relative):
 		return errors.New("can have relative noise only above 0, and not in its logarithm")
+	case n.Summed && n.Relative == 0 && n.RelativeOf == nil:
+		return errors.New("can be summed only if it has a relative part")
 	case n.Limits != nil && (!(n.Limits.Low < n.Limits.High) || n.Log && n.Limits.High <= 0):
 		return errors.New("needs limits that leave some readings between them, the lower one first")
 	}

@@ -110,6 +110,8 @@ type Observation struct {
 type Noise struct {
 	SD, Relative *algebra.Expr
 	Log, Laplace bool
-	SDColumn     string
-	Placeholder  bool
+	// Summed says that the two deviations add up, and not their squares.
+	Summed      bool
+	SDColumn    string
+	Placeholder bool
 }

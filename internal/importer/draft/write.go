@@ -166,8 +166,12 @@ func (o Observation) value() jobfile.Value {
 	if n.Log {
 		sd = "log_sd"
 	}
+	var summed jobfile.Entry
+	if n.Summed {
+		summed = entry("summed", jobfile.Flag(true))
+	}
 	noise := jobfile.Map(entry("family", optional(family)), entry(sd, expression(n.SD)),
-		entry("relative", expression(n.Relative)), entry("sd_column", optional(n.SDColumn)))
+		entry("relative", expression(n.Relative)), summed, entry("sd_column", optional(n.SDColumn)))
 	return jobfile.Map(entry("name", jobfile.Text(o.Name)), entry("noise", noise)).Inline()
 }
 

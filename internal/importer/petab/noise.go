@@ -63,8 +63,11 @@ func (c *converter) noise(o *observable, name string, overrides map[string]*alge
 	if n.SD = o.sd; varies(o.sd) {
 		var fits bool
 		if n.SD, n.Relative, fits = splitNoise(o.sd, o.value, varies); !fits || o.log {
-			return n, o.errorf("noiseFormula", "noise that depends on the model's states is supported only as b * y or "+
+			return n, o.errorf("noiseFormula", "noise that depends on the model's states is supported only as b * y, a + b * y or "+
 				"sqrt(a^2 + (b * y)^2), where y is the observable and is not transformed")
+		}
+		if n.Summed = o.sd.Op == "+" && n.SD != nil; n.Summed {
+			c.job.Notef("a noise a + b * y takes the size of y, should that fall below 0")
 		}
 	}
 	for _, part := range []**algebra.Expr{&n.SD, &n.Relative} {
@@ -84,11 +87,12 @@ func (c *converter) noise(o *observable, name string, overrides map[string]*alge
 	return n, nil
 }
 
-// splitNoise writes sd as √(absolute² + (relative·y)²) if it can. The absolute part may be nil.
+// splitNoise writes sd as absolute + relative·y if it is a sum, and else as √(absolute² + (relative·y)²), if it can.
+// The absolute part may be nil.
 func splitNoise(sd, y *algebra.Expr, varies func(*algebra.Expr) bool) (absolute, relative *algebra.Expr, fits bool) {
-	parts, root := []*algebra.Expr{sd}, 1.0
+	parts, root, join := summands(sd), 1.0, algebra.Op("+")
 	if sd.Op == "sqrt" || sd.Op == "^" && sd.Args[1].Is(0.5) {
-		parts, root = summands(sd.Args[0]), 0.5
+		parts, root, join = summands(sd.Args[0]), 0.5, "hypot"
 	}
 	var fixed, proportional []*algebra.Expr
 	for _, part := range parts {
@@ -101,7 +105,7 @@ func splitNoise(sd, y *algebra.Expr, varies func(*algebra.Expr) bool) (absolute,
 			fixed = append(fixed, m.expression())
 		}
 	}
-	return hypotenuse(fixed), hypotenuse(proportional), !slices.ContainsFunc(proportional, varies)
+	return joined(join, fixed), joined(join, proportional), !slices.ContainsFunc(proportional, varies)
 }
 
 func summands(e *algebra.Expr) []*algebra.Expr {
@@ -111,12 +115,12 @@ func summands(e *algebra.Expr) []*algebra.Expr {
 	return []*algebra.Expr{e}
 }
 
-// hypotenuse returns the root of a sum of squares, or nil for none.
-func hypotenuse(sides []*algebra.Expr) *algebra.Expr {
-	if len(sides) == 0 {
+// joined folds some terms with an operator, and returns nil for none.
+func joined(op algebra.Op, terms []*algebra.Expr) *algebra.Expr {
+	if len(terms) == 0 {
 		return nil
 	}
-	return algebra.Fold("hypot", 0, sides)
+	return algebra.Fold(op, 0, terms)
 }
 
 // A monomial is a product of powers, by the text of each base.

@@ -60,7 +60,7 @@ type Scale struct {
 	// AbsoluteAt, if set, gives Absolute for the design of one experiment.
 	AbsoluteAt func(design []float64) float64
 	Relative   float64
-	// Of, if set, gives a scale that depends on the parameters.
+	// Of, if set, gives any other scale, which may depend on the parameters.
 	Of func(predicted float64, design, params []float64) float64
 	// Given says that a row of data may bring a scale of its own.
 	Given bool
@@ -78,6 +78,14 @@ func Combined(absolute, relative, predicted float64) float64 {
 		return max(dense.Hypot(absolute, relative*predicted), leastSD)
 	}
 	return absolute
+}
+
+// Summed is Combined for errors whose deviations add up, and not their variances.
+func Summed(absolute, relative, predicted float64) float64 {
+	if absolute < 0 || !(relative >= 0) {
+		return math.NaN()
+	}
+	return max(absolute+relative*math.Abs(predicted), leastSD)
 }
 
 // at returns a scale that depends on no parameter.
